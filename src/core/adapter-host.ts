@@ -1,0 +1,78 @@
+// What an adapter sees of the gateway: the store's operations, narrowed to that adapter's name.
+
+import { randomBytes } from 'node:crypto';
+import type { AdapterHost, CallbackHandler, LinkState } from './adapter.ts';
+import { durableState } from './durable-state.ts';
+import { describeError, type Log } from './log.ts';
+import { candidateByAddress, type DevicePattern } from './patterns.ts';
+import { persist } from './persist.ts';
+import { provisioningDuty, type Store, StoreUnavailable } from './store.ts';
+
+export interface HostContext {
+  store: Store;
+  log: Log;
+  gatewayId: string;
+  nodeId: string;
+  stopped: AbortSignal;
+  patterns(): DevicePattern[];
+  link(state: LinkState): void;
+  /** Returns the URL under which the handler is reached. */
+  serve(secret: string, handler: CallbackHandler): string;
+}
+
+/** A view of a larger buffer would carry all of that buffer to the store's thread. */
+function ownBytes(bytes: Uint8Array): Uint8Array {
+  return new Uint8Array(bytes);
+}
+
+export function createAdapterHost(adapter: string, context: HostContext): AdapterHost {
+  const { store, gatewayId, nodeId } = context;
+  const log = context.log.child({ adapter });
+  const newestPresence = new Map<string, object>();
+  const busy = (error: unknown): { status: 'busy'; reason: string } => {
+    if (!(error instanceof StoreUnavailable)) log.error({ err: error }, 'an uplink could not be stored');
+    return { status: 'busy', reason: describeError(error) };
+  };
+
+  return {
+    log,
+    gatewayId,
+    nodeId,
+    state: durableState(store, `adapter ${adapter}`),
+    link: (state) => context.link(state),
+    uplink(given) {
+      const uplink = typeof given.content === 'string' ? given : { ...given, content: ownBytes(given.content) };
+      const candidate = candidateByAddress(context.patterns(), adapter, uplink.address);
+      return store.acceptUplink({ adapter, uplink, candidate }).catch(busy);
+    },
+    fragment: (fragment) =>
+      store.acceptFragment({ adapter, fragment: { ...fragment, bytes: ownBytes(fragment.bytes) } }).catch(busy),
+    undecodable: (letter) => store.acceptUndecodable({ adapter, ...letter, bytes: ownBytes(letter.bytes) }).catch(busy),
+    receipt: (receipt) => store.receipt({ queue: adapter, receipt }),
+    async presence(address, online) {
+      const announcement = {};
+      newestPresence.set(address, announcement);
+      const write = async (): Promise<void> => {
+        // A retry must not overwrite what the adapter has said since.
+        if (newestPresence.get(address) !== announcement) return;
+        await store.setPresence({ adapter, address, online, node: nodeId });
+      };
+      await persist(write, context.stopped).catch((error: unknown) =>
+        log.warn({ error: describeError(error) }, 'presence was not stored'),
+      );
+      if (newestPresence.get(address) === announcement) newestPresence.delete(address);
+    },
+    async findDevice(address) {
+      const candidate = candidateByAddress(context.patterns(), adapter, address);
+      const device = await store.findDevice({ adapter, address, candidate });
+      const route = device?.routes.find((known) => known.adapter === adapter && known.address === address);
+      return device && route && { device, route };
+    },
+    reprovision: (address) => store.redoDuty({ kind: provisioningDuty(adapter), key: address }),
+    async serveCallbacks(handler) {
+      const secrets = durableState(store, 'callback secrets');
+      await secrets.swap(adapter, undefined, randomBytes(24).toString('base64url'));
+      return context.serve(String(await secrets.get<string>(adapter)), handler);
+    },
+  };
+}

@@ -1,0 +1,234 @@
+// The port between the core and one protocol. An adapter says what happened; the core decides what follows.
+
+import type { ZodType } from 'zod';
+import type { Device, Route } from './device.ts';
+import type { Failure } from './failure.ts';
+import type { Log } from './log.ts';
+import type { Address, Envelope, Kind, Report } from './message.ts';
+import type { Content, PayloadEncoding } from './payload.ts';
+
+export { type Backoff, backoffDelay } from './backoff.ts';
+export { type Device, type Route, RouteProblem } from './device.ts';
+export { type Failure, type FailureCode, Refusal } from './failure.ts';
+export { describeError, type Log } from './log.ts';
+export type { Address, Priority, Report } from './message.ts';
+export { type Content, contentBytes, decodePayload, encodePayload, type PayloadEncoding } from './payload.ts';
+
+export interface Message extends Envelope {
+  /** Unique in the store and the same at every attempt, so references derived from it survive a retry. */
+  id: number;
+  kind: Kind;
+  /** The payload, decoded by `encoding`. */
+  content: Content;
+  encoding: PayloadEncoding;
+  expiresAt: number;
+  /** Which of `traits.senders` this originator uses towards this device. */
+  sender?: string;
+}
+
+export type Outcome =
+  | { type: 'delivered'; note?: string }
+  /** The network has it; a receipt with the same `ref` will tell the rest. */
+  | { type: 'submitted'; ref: string }
+  /** Definitely not taken, but worth another try. `congested` pauses the whole queue too. */
+  | { type: 'retry'; reason: string; afterMs?: number; congested?: boolean }
+  /** Definitely not taken. The next route is tried, else the message is held until presence or `afterMs`. */
+  | { type: 'unreachable'; reason: string; afterMs?: number }
+  /** Definitely not taken, and this route never will. */
+  | ({ type: 'rejected' } & Failure)
+  /** It may or may not have been taken: a time-out or a lost link. */
+  | { type: 'unknown'; reason: string; congested?: boolean };
+
+export type ReceiptResult =
+  | { type: 'delivered' }
+  | ({ type: 'failed' } & Failure)
+  /** The network gave the message back undelivered; it is sent again. */
+  | { type: 'retry'; reason: string; afterMs?: number }
+  /** Goes to the history only. */
+  | { type: 'interim'; reason: string };
+
+export interface Receipt {
+  /** Compared exactly with the `ref` of submitted parts, so normalise both. */
+  ref: string;
+  result: ReceiptResult;
+  /** Other readings of the id. They never settle anything; the answer names one that would have. */
+  otherReadings?: string[];
+}
+
+export interface ReceiptMatch {
+  /** `unmatched` receipts are kept for a while, since a receipt can overtake the answer that carries its id. */
+  match: 'settled' | 'repeat' | 'ambiguous' | 'unmatched';
+  wouldMatch?: string;
+}
+
+export interface Uplink {
+  /** The device's address on this adapter. */
+  address: string;
+  content: Content;
+  /** True for text that the adapter composed itself, which stays text whatever the device's encoding. */
+  verbatim?: boolean;
+  /** Our own address that the device wrote to. */
+  dialled?: string;
+  /** A destination that the device named, or the sender that it last heard from. */
+  to?: Address | 'last-sender';
+  /** An id from the device makes repeats recognisable. */
+  msgId?: string;
+  appId?: string;
+  wantsReport?: boolean;
+  /** The key of the fragments that this uplink was made from; they are retired in the same commit. */
+  completes?: string;
+}
+
+/** Acknowledge anything but `busy`, which asks the device to try later. Nothing is stored for `busy`. */
+export type UplinkResult =
+  { status: 'accepted' | 'repeat' } | { status: 'dead-letter' | 'unknown-device' | 'busy'; reason: string };
+
+/** One piece of a long uplink. Pieces that never complete become a dead letter. */
+export interface Fragment {
+  key: string;
+  address: string;
+  /** Counted from 1. */
+  number: number;
+  total: number;
+  bytes: Uint8Array;
+}
+
+export type FragmentResult =
+  | { status: 'stored' }
+  /** Decode the pieces and call `uplink` with `completes` before acknowledging. */
+  | { status: 'complete'; pieces: Uint8Array[] }
+  | { status: 'dead-letter' | 'busy'; reason: string };
+
+/** Small JSON values that outlive a restart, shared by all nodes. Every call resolves after its commit. */
+export interface DurableState {
+  get<Value>(key: string): Promise<Value | undefined>;
+  put(key: string, value: unknown, options?: { expiresAt?: number }): Promise<void>;
+  delete(key: string): Promise<void>;
+  /** Writes only if the stored value is still `expected`; undefined means absent, or delete. */
+  swap(key: string, expected: unknown, value: unknown, options?: { expiresAt?: number }): Promise<boolean>;
+  /** In key order, 1,000 at a time unless told otherwise. */
+  list<Value>(prefix: string, page?: { after?: string; limit?: number }): Promise<{ key: string; value: Value }[]>;
+}
+
+export interface Callback {
+  /** What follows the callback URL, without a leading slash. */
+  path: string;
+  body: unknown;
+}
+
+export type CallbackHandler = (callback: Callback) => Promise<{ status: number; body?: unknown }>;
+
+export type LinkState = { up: true; detail?: string } | { up: false; detail: string };
+
+/** Calls reach the store in the order in which they were made, so they need not wait for each other. */
+export interface AdapterHost {
+  readonly log: Log;
+  readonly gatewayId: string;
+  /** Tells this process from the others that share its store; new at each start. */
+  readonly nodeId: string;
+  readonly state: DurableState;
+  /** Never rejects: a store that cannot write answers `busy`. */
+  uplink(uplink: Uplink): Promise<UplinkResult>;
+  /** Never rejects either. */
+  fragment(fragment: Fragment): Promise<FragmentResult>;
+  /** Keeps bytes that could not be decoded. Never rejects either. */
+  undecodable(letter: {
+    address?: string;
+    bytes: Uint8Array;
+    reason: string;
+    completes?: string;
+  }): Promise<UplinkResult>;
+  /** Rejects when the store cannot write; the receipt must then not be acknowledged. */
+  receipt(receipt: Receipt): Promise<ReceiptMatch>;
+  /** Coming online releases the device's held messages. Retried until stored, and never rejects. */
+  presence(address: string, online: boolean): Promise<void>;
+  /** A link starts down. Nothing is sent while it is, and `/readyz` shows `detail`. */
+  link(state: LinkState): void;
+  /** Rejects when the store cannot be read. */
+  findDevice(address: string): Promise<{ device: Device; route: Route } | undefined>;
+  /** Has `provision` called again for a device whose configuration the network has lost. */
+  reprovision(address: string): Promise<void>;
+  /** Serves POSTs under the returned URL, which carries its own secret and stays the same across restarts. */
+  serveCallbacks(handler: CallbackHandler): Promise<string>;
+}
+
+/** Plain data that tells the core how to drive an adapter. */
+export interface Traits {
+  /** Parts on their way at once. */
+  window: number;
+  /** Each part waits for the one before it. */
+  partsInOrder?: boolean;
+  payload?: PayloadEncoding;
+  /** Our own addresses. With several, each originator keeps one towards a device. */
+  senders?: string[];
+  /** For how long an uplink counts as a reply to the last downlink. */
+  replyWindowMs?: number;
+  /** Devices can ask for `to: 'last-sender'`. */
+  answersLastSender?: boolean;
+  /** Only the process that announced a device's presence can reach it, and one never announced is unavailable. */
+  connectionBound?: boolean;
+  /** A device is registered with the server only while it is online. */
+  registerOnPresence?: boolean;
+  /** A submitted message that has another route is cancelled after this long, and takes that route. */
+  recallAfterMs?: number;
+  /** Sending twice does no harm, so an unknown fate is resent until expiry. */
+  idempotent?: boolean;
+  /** The Broadcast Area IDs served. A broadcast's route has the area as its address. */
+  areas?: string[];
+  /** Takes broadcasts that name no area. */
+  defaultArea?: string;
+}
+
+/** The sending half of an adapter; the server link and the built-in server's queues are driven the same way. */
+export interface Carrier<Part = unknown> {
+  readonly traits: Traits;
+  /** Encodes and splits, the same way at every attempt. Throws a `Refusal` for what this route cannot carry. */
+  prepare(message: Message, route: Route): Part[];
+  /** Always resolves, within a time-out of its own. `late` takes an answer that came after an `unknown`. */
+  send(part: Part, late: (outcome: Outcome) => void): Promise<Outcome>;
+  /** Encodes a report on the device's own message. Leave it undefined where the settings give reports no way down. */
+  prepareReport?: (message: Message & { report: Report }, route: Route) => Part[];
+  /** Recalls a submitted part. True only when the network confirms that it will not be delivered. */
+  cancel?: (ref: string, route: Route) => Promise<boolean>;
+}
+
+export interface Adapter<Part = unknown> extends Carrier<Part> {
+  /** Resolves once listeners are open, without waiting for a peer. */
+  start(host: AdapterHost): Promise<void>;
+  /** Called after a drain. Sends still open must resolve, as `unknown` if they left. */
+  stop(): Promise<void>;
+  /** Sets a device up in the network, or renews that; called again at `renewAt`. A rejection is retried. */
+  provision?: (route: Route) => Promise<{ renewAt?: number }>;
+  unprovision?: (route: Route) => Promise<void>;
+  /** A device's route was removed, or its secret changed: end its sessions. */
+  revoke?: (address: string) => void;
+}
+
+export type Role = 'L3G' | 'N3G' | 'BMG';
+
+export interface ProbeResult {
+  target: string;
+  ok: boolean;
+  /** In an operator's words: what happened and what to check. */
+  detail: string;
+}
+
+/** What `adapters/<name>/index.ts` exports. */
+export interface AdapterType<Settings = unknown> {
+  type: string;
+  role: Role;
+  /** A strict object without `type`; descriptions and defaults feed the reference page. */
+  settings: ZodType<Settings>;
+  routeOptions?: ZodType<Record<string, unknown>>;
+  /**
+   * Returns the route as stored: address in its one form, secret hashed. The same input gives the same result,
+   * or a reload would end the device's sessions. Throws a `RouteProblem`. A missing secret is not its concern.
+   */
+  checkRoute(route: Route, settings: Settings): Route;
+  /** Why a route cannot do without a secret, where it cannot. */
+  secretNeeded?: (route: Route, settings: Settings) => string | undefined;
+  /** Opens nothing; `check` calls it too, and prints what it throws. */
+  create(name: string, settings: Settings): Adapter;
+  /** For `check --connect`: tries each link once and closes it again. */
+  probe(settings: Settings): Promise<ProbeResult[]>;
+}

@@ -1,0 +1,73 @@
+// A device, its routes, and when it can be reached.
+
+import type { Address } from './message.ts';
+import type { PayloadEncoding } from './payload.ts';
+
+export interface Route {
+  adapter: string;
+  address: string;
+  /** As the adapter's `checkRoute` left it: a hash where one will do. */
+  secret?: string;
+  /** Settings for this device alone, in the shape of the adapter's `routeOptions`. */
+  options?: Record<string, unknown>;
+}
+
+/** A route that its adapter cannot use. `field` lets the error point at a key or a column. */
+export class RouteProblem extends Error {
+  readonly field: 'adapter' | 'address' | 'secret' | 'options';
+
+  constructor(field: RouteProblem['field'], cause: string) {
+    super(cause);
+    this.field = field;
+  }
+}
+
+/** Communication availability, TS 23.554 table 8.2.1-3. Times are in milliseconds. */
+export interface Availability {
+  start: number;
+  duration: number;
+  /** Absent for a window that opens once. */
+  every?: number;
+  maxSize?: number;
+}
+
+export type DeviceSource = 'yaml' | 'import' | 'pattern';
+
+export interface Device {
+  id: string;
+  source: DeviceSource;
+  routes: Route[];
+  payload?: PayloadEncoding;
+  /** Where this device's uplinks go when neither it nor a rule says. */
+  uplink?: Address;
+  availability?: Availability;
+  /** False opts the device out of store and forward. */
+  storeAndForward?: boolean;
+  topics?: string[];
+}
+
+export interface Presence {
+  online: boolean;
+  since: number;
+  /** The process that holds the device's connection. */
+  node?: string;
+}
+
+export interface StoredDevice extends Device {
+  /** By adapter name. */
+  presence: Record<string, Presence>;
+}
+
+export function routeKey({ adapter, address }: Route): string {
+  return `${adapter} ${address}`;
+}
+
+/** `now` while the window is open, else when it next opens; Infinity once it has closed for good. */
+export function nextAvailable(availability: Availability | undefined, now: number): number {
+  if (!availability) return now;
+  const { start, duration, every } = availability;
+  if (now < start) return start;
+  const intoPeriod = every ? (now - start) % every : now - start;
+  if (intoPeriod < duration) return now;
+  return every ? now - intoPeriod + every : Infinity;
+}

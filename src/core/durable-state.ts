@@ -1,0 +1,20 @@
+import type { DurableState } from './adapter.ts';
+import type { Records } from './store.ts';
+
+/** One scope of the store's records. */
+export function durableState(store: Records, scope: string): DurableState {
+  return {
+    get: async <Value>(key: string) => (await store.getRecords([{ scope, key }]))[0] as Value | undefined,
+    put: async (key, value, options) => void (await store.putRecord({ scope, key, value, ...options })),
+    delete: async (key) => void (await store.putRecord({ scope, key, value: undefined })),
+    swap: (key, expected, value, options) =>
+      store.putRecord({ scope, key, value, expected: { value: expected }, ...options }),
+    list: async <Value>(prefix: string, { after, limit = 1000 }: { after?: string; limit?: number } = {}) =>
+      (await store.listRecords({ scope, prefix, after, limit })) as { key: string; value: Value }[],
+  };
+}
+
+/** The scope that lists a topic's subscribers. Devices subscribe in their own entry, so the store keeps it too. */
+export function topicScope(topic: string): string {
+  return `topic ${topic}`;
+}

@@ -1,0 +1,211 @@
+// One running node: a dispatcher for each queue, the adapters behind them, and the store's housekeeping.
+
+import { randomBytes } from 'node:crypto';
+import type { Adapter, CallbackHandler, Carrier, LinkState, Role } from './adapter.ts';
+import { createAdapterHost } from './adapter-host.ts';
+import { Chore } from './chore.ts';
+import { within } from './deadline.ts';
+import { Dispatcher } from './dispatcher.ts';
+import type { Log } from './log.ts';
+import type { DevicePattern } from './patterns.ts';
+import type { Policy, QueuePolicy } from './policy.ts';
+import { createProvisioner } from './provisioner.ts';
+import type { NodeInfo, Store, StoreEvent } from './store.ts';
+
+export interface GatewayOptions {
+  store: Store;
+  log: Log;
+  gatewayId: string;
+  /** Shown in `status`. */
+  node: Pick<NodeInfo, 'name' | 'version'>;
+  /** The start of every callback URL; known once the listener is open. */
+  callbackBase(): string;
+}
+
+interface Queue {
+  dispatcher: Dispatcher;
+  adapter?: Adapter;
+  provisioner?: Chore;
+  removal?: Promise<void>;
+  callbacks?: { secret: string; handler: CallbackHandler };
+}
+
+export function queuePolicy(carrier: Carrier & Pick<Adapter, 'provision'>, role?: Role): QueuePolicy {
+  return {
+    ...carrier.traits,
+    role,
+    carriesReports: carrier.prepareReport !== undefined,
+    cancels: carrier.cancel !== undefined,
+    provisions: carrier.provision !== undefined,
+  };
+}
+
+const sweepMs = 100;
+const heartbeatMs = 1000;
+/** How long results may take to reach the store once their adapter has stopped. */
+const lastCommitsMs = 2000;
+
+export class Gateway {
+  readonly nodeId = randomBytes(6).toString('hex');
+  readonly store: Store;
+  policy: Policy;
+  patterns: DevicePattern[] = [];
+  private readonly options: GatewayOptions;
+  private readonly queues = new Map<string, Queue>();
+  private readonly chores: Chore[];
+  private readonly stopped = new AbortController();
+  private readonly startedAt = Date.now();
+  private paused: string[] = [];
+  private trouble: string | undefined;
+
+  constructor(options: GatewayOptions, policy: Policy) {
+    const { store, log } = options;
+    this.options = options;
+    this.store = store;
+    this.policy = policy;
+    store.configure(policy);
+    store.subscribe((event) => this.onStoreEvent(event));
+    this.chores = [
+      new Chore('timers', sweepMs, log, () => store.sweep({ linksUp: this.queuesWithLinkUp() })),
+      new Chore('heartbeat', heartbeatMs, log, () => this.heartbeat().then(() => false)),
+      new Chore('import', heartbeatMs, log, () => store.tidyImport({})),
+    ];
+  }
+
+  async start(): Promise<void> {
+    await this.heartbeat();
+    for (const chore of this.chores) chore.nudge();
+  }
+
+  configure(policy: Policy): void {
+    this.policy = policy;
+    this.store.configure(policy);
+  }
+
+  /** Serves a queue that is not an adapter's: the server's, an application's. Its link does not count for readiness. */
+  addCarrier(name: string, carrier: Carrier): Pick<Dispatcher, 'link' | 'setLink'> {
+    const { dispatcher } = this.addQueue(name, carrier);
+    dispatcher.setLink({ up: true });
+    return dispatcher;
+  }
+
+  /** `fingerprint` changes with the adapter's settings, and then has its devices provisioned again. */
+  async addAdapter(name: string, adapter: Adapter, fingerprint: string): Promise<void> {
+    const { store, log, gatewayId } = this.options;
+    const queue = this.addQueue(name, adapter);
+    queue.adapter = adapter;
+    const host = createAdapterHost(name, {
+      store,
+      log,
+      gatewayId,
+      nodeId: this.nodeId,
+      stopped: this.stopped.signal,
+      patterns: () => this.patterns,
+      link: (state) => this.onLink(name, queue.dispatcher, state),
+      serve: (secret, handler) => {
+        queue.callbacks = { secret, handler };
+        return `${this.options.callbackBase()}/${name}/${secret}`;
+      },
+    });
+    await adapter.start(host);
+    if (!adapter.provision) return;
+    queue.provisioner = createProvisioner(name, adapter, { store, log, fingerprint, retry: () => this.policy.retry });
+    queue.provisioner.nudge();
+  }
+
+  /** Lets attempts under way end, for up to `drainMs`, and then stops the queue's adapter. */
+  async removeQueue(name: string, drainMs: number): Promise<void> {
+    const queue = this.queues.get(name);
+    if (queue) await (queue.removal ??= this.drainQueue(name, queue, drainMs));
+  }
+
+  private async drainQueue(name: string, queue: Queue, drainMs: number): Promise<void> {
+    const drained = Promise.all([queue.dispatcher.drain(), queue.provisioner?.stop()]);
+    await within(drainMs, drained);
+    await queue.adapter?.stop();
+    await within(lastCommitsMs, drained);
+    this.queues.delete(name);
+  }
+
+  callbacksOf(name: string): Queue['callbacks'] {
+    return this.queues.get(name)?.callbacks;
+  }
+
+  adapterLinks(): Record<string, LinkState> {
+    const adapters = [...this.queues].filter(([, { adapter }]) => adapter);
+    return Object.fromEntries(adapters.map(([name, { dispatcher }]) => [name, dispatcher.link]));
+  }
+
+  async setPaused(queue: string, paused: boolean): Promise<void> {
+    await this.store.setPaused({ queue, paused });
+    await this.heartbeat();
+  }
+
+  async stop(drainMs: number): Promise<void> {
+    const queues = [...this.queues];
+    await Promise.all(queues.map(([name]) => this.removeQueue(name, drainMs)));
+    this.stopped.abort();
+    for (const [, { dispatcher }] of queues) dispatcher.abandon();
+    await Promise.all(this.chores.map((chore) => chore.stop()));
+  }
+
+  /** Ends this node's lease at once, so that others need not wait for it to run out. */
+  async leave(): Promise<void> {
+    await this.store.heartbeat({ id: this.nodeId, info: this.info(), leaving: true }).catch(() => undefined);
+  }
+
+  private addQueue(name: string, carrier: Carrier): Queue {
+    const { store, log } = this.options;
+    const dispatcher = new Dispatcher(name, carrier, {
+      store,
+      log,
+      owner: this.nodeId,
+      retry: () => this.policy.retry,
+    });
+    dispatcher.setPaused(this.paused.includes(name));
+    const queue = { dispatcher };
+    this.queues.set(name, queue);
+    return queue;
+  }
+
+  private queuesWithLinkUp(): string[] {
+    return [...this.queues].filter(([, { dispatcher }]) => dispatcher.link.up).map(([name]) => name);
+  }
+
+  private onLink(adapter: string, dispatcher: Dispatcher, state: LinkState): void {
+    const { log } = this.options;
+    const before = dispatcher.link;
+    dispatcher.setLink(state);
+    if (state.up && !before.up) log.info({ adapter, detail: state.detail }, 'link is up');
+    if (!state.up && (before.up || before.detail !== state.detail))
+      log.warn({ adapter, detail: state.detail }, 'link is down');
+  }
+
+  private onStoreEvent(event: StoreEvent): void {
+    if (event.type === 'work') this.queues.get(event.queue)?.dispatcher.wake();
+    else if (event.type === 'revoked') this.queues.get(event.adapter)?.adapter?.revoke?.(event.address);
+  }
+
+  private info(): NodeInfo {
+    return { ...this.options.node, startedAt: this.startedAt, links: this.adapterLinks() };
+  }
+
+  private async heartbeat(): Promise<void> {
+    try {
+      const probe = this.store.trouble !== undefined;
+      ({ paused: this.paused } = await this.store.heartbeat({ id: this.nodeId, info: this.info(), probe }));
+    } finally {
+      this.logTrouble();
+    }
+    // This also wakes each dispatcher, which makes up for a lost hint and notices a link that has stayed down.
+    for (const [name, { dispatcher }] of this.queues) dispatcher.setPaused(this.paused.includes(name));
+  }
+
+  private logTrouble(): void {
+    const { trouble } = this.store;
+    if (trouble === this.trouble) return;
+    this.trouble = trouble;
+    if (trouble) this.options.log.error({ trouble }, 'the store cannot write; new work is refused until it can');
+    else this.options.log.info({}, 'the store works again');
+  }
+}

@@ -1,0 +1,106 @@
+// What a message is, apart from any protocol or store.
+
+export interface Address {
+  /** UE, AS, GROUP, BC or TOPIC; TS 29.538 leaves the list open. */
+  addrType: string;
+  addr: string;
+}
+
+export const priorities = ['HIGH', 'MIDDLE', 'LOW'] as const;
+export type Priority = (typeof priorities)[number];
+
+export type Report = { delivered: true } | { delivered: false; failureCause?: string };
+
+/** Inclusive, and counted from 1 whatever the wire does. */
+export type SegmentRange = [first: number, last: number];
+
+/** What the receiver of a segmented message tells its sender (TS 23.554 8.5.6). */
+export type Notice =
+  | { type: 'recovery'; segId: string; ranges: SegmentRange[] }
+  | { type: 'confirmation'; segId: string; success: boolean };
+
+export interface Envelope {
+  originator: Address;
+  recipient: Address;
+  msgId: string;
+  appId?: string;
+  /** As in the JSON body: text, or bytes in the device's payload encoding. */
+  payload?: string;
+  wantsReport?: boolean;
+  priority?: Priority;
+  /** Milliseconds since the epoch; `limits.timeToLive` caps it. */
+  expiresAt?: number;
+  /** False fails the message, instead of holding it, when the device is unavailable. */
+  storeAndForward?: boolean;
+  /** The group or topic that this copy came through. */
+  via?: Address;
+  /** Present on a delivery report, whose `msgId` is that of the message reported on. */
+  report?: Report;
+  notice?: Notice;
+  /** Present when only these segments are to be sent again. */
+  onlySegments?: SegmentRange[];
+}
+
+/** The gateway and the built-in server each keep their own record of a message that passes both. */
+export type Hop = 'gateway' | 'server';
+
+export type Kind = 'downlink' | 'uplink' | 'forward' | 'report' | 'notice';
+
+export const openStates = ['queued', 'held', 'submitted'] as const;
+export const finalStates = ['delivered', 'failed', 'expired'] as const;
+export type FinalState = (typeof finalStates)[number];
+export type State = (typeof openStates)[number] | FinalState;
+
+/** The queue that a `ServerLink` serves. Adapter names cannot start with `@`. */
+export const serverQueue = '@server';
+
+export type Target =
+  | { device: string }
+  /** Messages with one `lane` leave one at a time and in order. */
+  | { queue: string; address: string; lane?: string };
+
+export interface Submission {
+  hop: Hop;
+  kind: Kind;
+  envelope: Envelope;
+  target: Target;
+  /** Sets a deliberate resend apart from a repeat of the same message. */
+  variant?: string;
+  /** For senders that cannot be told of a refusal: the message is stored as failed, and reported. */
+  recordRefusal?: boolean;
+}
+
+export interface Segment {
+  segId: string;
+  /** Counted from 1. */
+  number: number;
+  total?: number;
+}
+
+/** Lower leaves first. Copies for a group or topic yield to direct messages, so a large fan-out holds up nobody. */
+export function rankOf({ priority = 'MIDDLE', via }: Envelope): number {
+  return priorities.indexOf(priority) * 2 + (via ? 1 : 0);
+}
+
+export function sameAddress(one: Address, other: Address): boolean {
+  return one.addrType === other.addrType && one.addr === other.addr;
+}
+
+export function deviceAddress(id: string): Address {
+  return { addrType: 'UE', addr: id };
+}
+
+/** The message id leads the key, so one index serves both repeats and tracing. */
+export function repeatKey({ hop, kind, envelope, variant }: Omit<Submission, 'target'>): string {
+  const { msgId, originator: from, recipient: to } = envelope;
+  return JSON.stringify([msgId, hop, kind, from.addrType, from.addr, to.addrType, to.addr, variant ?? '']);
+}
+
+export function repeatKeyPrefix(msgId: string): string {
+  return `[${JSON.stringify(msgId)},`;
+}
+
+/** The envelope of a report or notice that travels back to a message's originator. */
+export function answerTo(envelope: Envelope): Envelope {
+  return { originator: envelope.recipient, recipient: envelope.originator, msgId: envelope.msgId };
+}

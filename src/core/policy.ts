@@ -1,0 +1,49 @@
+// Everything that the rules of the core depend on, as plain data, so that they can run inside a store's commit.
+
+import type { Role, Traits } from './adapter.ts';
+import type { Backoff } from './backoff.ts';
+import type { Address } from './message.ts';
+
+export interface QueuePolicy extends Traits {
+  /** Absent for queues that are not adapters. */
+  role?: Role;
+  carriesReports: boolean;
+  cancels: boolean;
+  provisions: boolean;
+}
+
+export interface UplinkRule {
+  adapter?: string;
+  dialled?: string;
+  keyword?: string;
+  to: Address;
+  appId?: string;
+}
+
+/** Times are in milliseconds, sizes in octets. */
+export interface Policy {
+  queues: Record<string, QueuePolicy>;
+  limits: {
+    payloadSize: number;
+    queuedPerDevice: number;
+    queuedTotal: number;
+    deadLetters: number;
+    reassemblies: number;
+    earlyReceipts: number;
+    timeToLive: number;
+    history: number;
+  };
+  retry: Backoff & {
+    unknownResends: number;
+    unknownDelay: number;
+    receiptGrace: number;
+    earlyReceiptHold: number;
+    heldRecheck: number;
+    fallbackAfter: number;
+    linkGrace: number;
+  };
+  reassembly: { timeout: number; recoveryAttempts: number; fragmentTimeout: number; notices: boolean };
+  uplink: { rules: UplinkRule[]; default?: Address };
+  /** Whether devices are registered with the server. */
+  registers: boolean;
+}

@@ -1,0 +1,280 @@
+// The store port. Each operation is atomic, and resolves only after a synced commit; one that rejects
+// with `StoreUnavailable` may be repeated. Operations on one device take effect in the order of the calls.
+
+import type { Fragment, FragmentResult, LinkState, Receipt, ReceiptMatch, Uplink, UplinkResult } from './adapter.ts';
+import type { Device, Route, StoredDevice } from './device.ts';
+import type { Failure } from './failure.ts';
+import type { PartOutcome } from './lifecycle.ts';
+import type { Envelope, FinalState, Kind, Segment, State, Submission } from './message.ts';
+import type { PayloadEncoding } from './payload.ts';
+import type { Policy } from './policy.ts';
+import type { MessageRecord } from './record.ts';
+
+export class StoreUnavailable extends Error {}
+
+export type Acceptance =
+  /** `held` and `failed` are what was already certain in the accepting commit. */
+  | { status: 'accepted'; held?: boolean; failed?: Failure }
+  | { status: 'repeat'; held?: boolean; failed?: Failure }
+  /** The same key was accepted with another payload. */
+  | { status: 'conflict'; reason: string }
+  | {
+      status: 'refused';
+      failure: Failure;
+      /** The whole gateway is full, not one device's queue. */ overloaded?: boolean;
+    };
+
+export interface Token {
+  id: number;
+  owner: string;
+  attempt: number;
+}
+
+export interface Claim {
+  id: number;
+  attempt: number;
+  kind: Kind;
+  envelope: Envelope;
+  expiresAt: number;
+  route: Route;
+  /** Whether the route is a device's, as against a queue's own. */
+  toDevice: boolean;
+  encoding?: PayloadEncoding;
+  sender?: string;
+  /** Which parts the network already has. */
+  accepted?: boolean[];
+  /** Present when the job is to recall these parts, not to send. */
+  recall?: string[];
+}
+
+export interface ClaimRequest {
+  queue: string;
+  owner: string;
+  limit: number;
+  /** Instead of claiming, move on or park what is ready: the link is down for this reason. */
+  linkDown?: string;
+}
+
+export interface Settlement extends Token {
+  queue: string;
+  /** Absent when the attempt ends with nothing more to tell. */
+  result?: { part: number; count: number; outcome: PartOutcome };
+  recalled?: boolean;
+  endsAttempt: boolean;
+}
+
+export interface DeadLetter {
+  id: number;
+  at: number;
+  cause: string;
+  adapter?: string;
+  address?: string;
+  device?: string;
+  /** Base64. */
+  bytes: string;
+  /** What a retry needs besides the bytes. */
+  uplink?: Omit<Uplink, 'content' | 'completes'> & { isText: boolean };
+  /** The message whose failure it records. */
+  msgId?: string;
+}
+
+/** Work that keeps something outside equal to the device table: a registration, a network configuration. */
+export interface Duty<Wanted = unknown> {
+  key: string;
+  version: number;
+  wanted: Wanted;
+  /** True when the thing is to be taken down. */
+  remove: boolean;
+  failures: number;
+}
+
+export interface DutyResult {
+  key: string;
+  version: number;
+  error?: string;
+  /** When to run again: a retry or a renewal. */
+  againAt?: number;
+}
+
+export interface DutyStatus {
+  kind: string;
+  state: 'pending' | 'done' | 'failing';
+  error?: string;
+  dueAt?: number;
+}
+
+/** What the server is to know of a device. */
+export interface Registration extends Pick<Device, 'availability' | 'storeAndForward' | 'topics'> {
+  role: 'L3G' | 'N3G';
+}
+
+export const registrationDuty = 'register';
+export const provisioningDuty = (adapter: string): string => `provision ${adapter}`;
+
+export interface NodeInfo {
+  name: string;
+  version: string;
+  startedAt: number;
+  links: Record<string, LinkState>;
+}
+
+export interface ImportRow {
+  row: number;
+  id: string;
+  route: Route;
+  payload?: PayloadEncoding;
+  /** Why the route cannot do without a secret, should none be stored either. */
+  needsSecret?: string;
+  /** Profile settings, from files that can carry them. */
+  profile?: Pick<Device, 'uplink' | 'availability' | 'storeAndForward' | 'topics'>;
+}
+
+export interface ImportProblem {
+  row: number;
+  column: string;
+  cause: string;
+}
+
+export interface ImportCounts {
+  added: number;
+  updated: number;
+}
+
+export interface UsageRow {
+  day: string;
+  originator: string;
+  adapter: string;
+  messages: number;
+  parts: number;
+  bytes: number;
+}
+
+export interface Census {
+  /** Open messages by queue and state. */
+  queues: Record<string, Partial<Record<State, number>>>;
+  devices: number;
+  deadLetters: number;
+  reassemblies: number;
+  /** Duties not yet carried out, by kind. */
+  pendingDuties: Record<string, number>;
+  paused: string[];
+  nodes: (NodeInfo & { id: string })[];
+}
+
+export interface RecordAddress {
+  scope: string;
+  key: string;
+}
+
+/** Taking messages in. */
+export interface Intake {
+  /** All or nothing. `candidate` is added as a device, by pattern, if the recipient is unknown. */
+  accept(request: { submissions: Submission[]; candidate?: Device }): Promise<Acceptance>;
+  /** Queues the message in the commit that completes it. */
+  acceptSegment(request: { submission: Submission; segment: Segment; candidate?: Device }): Promise<Acceptance>;
+  acceptUplink(request: { adapter: string; uplink: Uplink; candidate?: Device }): Promise<UplinkResult>;
+  acceptFragment(request: { adapter: string; fragment: Fragment }): Promise<FragmentResult>;
+  acceptUndecodable(request: {
+    adapter: string;
+    address?: string;
+    bytes: Uint8Array;
+    reason: string;
+    completes?: string;
+  }): Promise<UplinkResult>;
+  /** Adds to a message's history. Returns the message, if it is known. */
+  annotate(request: { key: string; event: string; detail: string }): Promise<MessageRecord | undefined>;
+}
+
+/** Sending messages on. */
+export interface Outflow {
+  /** `more` says that claiming again at once may find further work. */
+  claim(request: ClaimRequest): Promise<{ claims: Claim[]; more: boolean }>;
+  /** With a token that is no longer current, the result counts only as a late answer. */
+  settle(settlement: Settlement): Promise<void>;
+  receipt(request: { queue: string; receipt: Receipt }): Promise<ReceiptMatch>;
+  /** Gives back what the owner has claimed but never heard of, after a claim that ended in an error. */
+  abandon(request: { queue: string; owner: string; keep: number[] }): Promise<void>;
+  /** Runs due timers, unparks messages whose link is up, and applies retention. True asks for another run now. */
+  sweep(request: { linksUp: string[] }): Promise<boolean>;
+  /** Renews a node's lease, and takes back the work of nodes whose lease has run out. `probe` forces a write. */
+  heartbeat(request: { id: string; info: NodeInfo; leaving?: boolean; probe?: boolean }): Promise<{ paused: string[] }>;
+}
+
+export interface Fleet {
+  findDevice(
+    query: { id: string } | { adapter: string; address: string; candidate?: Device },
+  ): Promise<StoredDevice | undefined>;
+  /** In id order. `prefix` matches the start of an id or of an address. */
+  listDevices(page: { after?: string; prefix?: string; limit: number }): Promise<StoredDevice[]>;
+  /** Makes the devices from YAML equal to this list, or changes nothing and returns why. */
+  syncDevices(request: { devices: Device[] }): Promise<string[]>;
+  /** Fails the device's queued messages. Returns why not, if it is refused. */
+  removeDevice(request: { id: string }): Promise<{ refusal?: string; unknown?: boolean }>;
+  setPresence(request: { adapter: string; address: string; online: boolean; node: string }): Promise<void>;
+  /** One import runs at a time: `begin`, `stage` in small commits, then `activate` or `discard`. */
+  importDevices(
+    step:
+      | { step: 'begin' | 'verify' | 'activate' | 'discard'; importId: string }
+      | { step: 'stage'; importId: string; rows: ImportRow[] },
+  ): Promise<{ problems: ImportProblem[]; busy?: string } & ImportCounts>;
+  /** Folds an ended import into the device table, a little at a time. True while there is more. */
+  tidyImport(request: object): Promise<boolean>;
+  claimDuties(request: { kind: string; limit: number; leaseMs: number }): Promise<Duty[]>;
+  settleDuties(request: { kind: string; results: DutyResult[] }): Promise<void>;
+  /** Makes one device's duty due now. */
+  redoDuty(request: { kind: string; key: string }): Promise<void>;
+  /** Goes through all devices again, a page a call, when `fingerprint` is new. True while there is more. */
+  reviewDuties(request: { kind: string; fingerprint: string }): Promise<boolean>;
+  dutiesOf(request: { id: string }): Promise<DutyStatus[]>;
+}
+
+/** JSON values by scope and key, for adapters and the built-in server. */
+export interface Records {
+  getRecords(addresses: RecordAddress[]): Promise<unknown[]>;
+  /** An undefined `value` deletes. With `expected`, writes only over that value, and says whether it did. */
+  putRecord(
+    request: RecordAddress & { value: unknown; expiresAt?: number; expected?: { value: unknown } },
+  ): Promise<boolean>;
+  listRecords(page: {
+    scope: string;
+    prefix?: string;
+    after?: string;
+    limit: number;
+  }): Promise<{ key: string; value: unknown }[]>;
+}
+
+export interface Oversight {
+  census(request: object): Promise<Census>;
+  /** A device's latest messages, or those with one message id; each with its report. */
+  trace(query: ({ msgId: string } | { device: string }) & { limit: number }): Promise<MessageRecord[]>;
+  /** Returns why not, if the message is unknown, final or already with the network. */
+  cancelMessage(request: { id: number; by: string }): Promise<{ refusal?: string; unknown?: boolean }>;
+  setPaused(request: { queue: string; paused: boolean }): Promise<void>;
+  listDeadLetters(page: { before?: number; limit: number }): Promise<DeadLetter[]>;
+  /** A retry that is refused again leaves the letter in place. */
+  resolveDeadLetter(request: {
+    id: number;
+    action: 'retry' | 'drop';
+  }): Promise<{ refusal?: string; unknown?: boolean; msgId?: string }>;
+  usage(page: { from: string; to: string; after?: UsageRow; limit: number }): Promise<UsageRow[]>;
+}
+
+export type StoreOperations = Intake & Outflow & Fleet & Records & Oversight;
+
+export type StoreEvent =
+  | { type: 'work'; queue: string }
+  | { type: 'accepted'; kind: Kind; queue: string }
+  | { type: 'finished'; kind: Kind; queue: string; state: FinalState; code?: string; tookMs: number }
+  | { type: 'revoked'; adapter: string; address: string };
+
+export interface Store extends StoreOperations {
+  /** Must come before any operation; later calls take effect from the next commit. */
+  configure(policy: Policy): void;
+  /** Events arrive after the commit that caused them. */
+  subscribe(listener: (event: StoreEvent) => void): () => void;
+  /** Why the last commit failed; undefined while the store works. */
+  readonly trouble: string | undefined;
+  /** Writes a consistent copy to a new file. */
+  backup(file: string): Promise<void>;
+  close(): Promise<void>;
+}
