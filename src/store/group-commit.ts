@@ -1,0 +1,137 @@
+// The `Store` that callers see. Calls made while a commit is under way wait together and share the next one.
+
+import { describeError } from '../core/log.ts';
+import type { Policy } from '../core/policy.ts';
+import { type Store, type StoreEvent, type StoreOperations, StoreUnavailable } from '../core/store.ts';
+import { type Call, operationNames, turnOf } from './operations/index.ts';
+
+export type CallResult =
+  | { value: unknown }
+  /** A fault of the operation itself; it changed nothing. */
+  | { error: string }
+  /** The database could not do it now. */
+  | { unavailable: string }
+  /** Another node holds a lock that it needs; it runs with the next batch. */
+  | { deferred: true };
+
+export interface BatchResult {
+  results: CallResult[];
+  events: StoreEvent[];
+  /** Whether the commit wrote anything, and so shows that the database can be written. */
+  wrote: boolean;
+}
+
+export interface Database {
+  readonly largestBatch: number;
+  configure(policy: Policy): void;
+  /** Runs the calls in one transaction. A rejection counts as `unavailable` for each. */
+  commit(calls: Call[]): Promise<BatchResult>;
+  /** Events from other nodes. */
+  onEvents?(listener: (events: StoreEvent[]) => void): void;
+  backup(file: string): Promise<void>;
+  close(): Promise<void>;
+}
+
+interface Waiting extends Call {
+  resolve(value: unknown): void;
+  reject(error: Error): void;
+}
+
+/** Beyond this many waiting calls, new messages are refused, so that a stalled disk cannot fill the memory. */
+const mostWaiting = 20_000;
+const deferredPauseMs = 2;
+
+class GroupCommit {
+  trouble: string | undefined;
+  private readonly database: Database;
+  private readonly listeners = new Set<(event: StoreEvent) => void>();
+  private waiting: Waiting[] = [];
+  private running: Promise<void> | undefined;
+  private closed = false;
+
+  constructor(database: Database) {
+    this.database = database;
+    database.onEvents?.((events) => this.announce(events));
+  }
+
+  call(name: Call['name'], request: unknown): Promise<unknown> {
+    if (this.closed) return Promise.reject(new StoreUnavailable('the store is closed'));
+    if (this.waiting.length >= mostWaiting && name.startsWith('accept')) {
+      return Promise.reject(new StoreUnavailable('the store is too far behind'));
+    }
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ name, request, resolve, reject });
+      this.running ??= this.run();
+    });
+  }
+
+  configure(policy: Policy): void {
+    this.database.configure(policy);
+  }
+
+  subscribe(listener: (event: StoreEvent) => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  backup(file: string): Promise<void> {
+    return this.database.backup(file);
+  }
+
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    await this.running;
+    await this.database.close();
+  }
+
+  private async run(): Promise<void> {
+    do {
+      // Whatever else this turn of the event loop brings joins the batch.
+      await new Promise(setImmediate);
+      const batch = this.waiting
+        .splice(0, this.database.largestBatch)
+        .sort((one, other) => turnOf(one) - turnOf(other));
+      const deferred = await this.commit(batch);
+      if (deferred.length > 0) this.waiting = [...deferred, ...this.waiting];
+      if (deferred.length === this.waiting.length && deferred.length > 0) {
+        await new Promise((resolve) => setTimeout(resolve, deferredPauseMs));
+      }
+    } while (this.waiting.length > 0);
+    this.running = undefined;
+  }
+
+  private async commit(batch: Waiting[]): Promise<Waiting[]> {
+    const { results, events, wrote } = await this.database
+      .commit(batch.map(({ name, request }) => ({ name, request })))
+      .catch((error: unknown) => ({
+        results: batch.map(() => ({ unavailable: describeError(error) })),
+        events: [],
+        wrote: false,
+      }));
+    if (wrote) this.trouble = undefined;
+    const deferred: Waiting[] = [];
+    for (const [index, call] of batch.entries()) {
+      const result: CallResult = results[index] ?? { error: 'no result' };
+      if ('value' in result) call.resolve(result.value);
+      else if ('deferred' in result) deferred.push(call);
+      else if ('error' in result) call.reject(new Error(`${call.name}: ${result.error}`));
+      else {
+        this.trouble = result.unavailable;
+        call.reject(new StoreUnavailable(`the store is unavailable: ${result.unavailable}`));
+      }
+    }
+    this.announce(events);
+    return deferred;
+  }
+
+  private announce(events: StoreEvent[]): void {
+    for (const event of events) for (const listener of this.listeners) listener(event);
+  }
+}
+
+export function storeOn(database: Database): Store {
+  const store = new GroupCommit(database);
+  const methods = operationNames.map((name) => [name, (request: unknown) => store.call(name, request)]);
+  return Object.assign(store, Object.fromEntries(methods) as StoreOperations);
+}

@@ -1,0 +1,128 @@
+// Writing a device, with all that depends on it: addresses, subscriptions, duties and waiting messages.
+
+import { type Device, type Route, routeKey, type StoredDevice } from '../../core/device.ts';
+import { topicScope } from '../../core/durable-state.ts';
+import { deviceAddress } from '../../core/message.ts';
+import { wantedRegistration } from '../../core/registration.ts';
+import { provisioningDuty, registrationDuty } from '../../core/store.ts';
+import type { Transaction } from '../transaction.ts';
+import { importState, loadFromTable, loadStaged, ownerIn } from './device-rows.ts';
+import { provisioningOf, scheduleDuty } from './duty-rows.ts';
+import { deviceLock } from './message-rows.ts';
+import { writeRecord } from './records.ts';
+
+export const deviceTally = 'devices';
+
+/** Held by whatever changes which device owns an id or an address. */
+export const fleetLock = 'fleet';
+
+export function entryOf({
+  id,
+  source,
+  routes,
+  payload,
+  uplink,
+  availability,
+  storeAndForward,
+  topics,
+}: Device): string {
+  const plainRoutes = routes.map(({ adapter, address, secret, options }) => ({ adapter, address, secret, options }));
+  return JSON.stringify({ id, source, routes: plainRoutes, payload, uplink, availability, storeAndForward, topics });
+}
+
+/** The timer sweep routes the device's first message again, under the locks that this needs. */
+function rerouteSoon(tx: Transaction, id: string): void {
+  tx.run(
+    'UPDATE messages SET timer_at = ? WHERE id = (SELECT id FROM messages WHERE lane = ? ORDER BY place LIMIT 1)',
+    tx.now,
+    `down ${id}`,
+  );
+}
+
+async function releaseRoute(tx: Transaction, id: string, { adapter, address }: Route): Promise<void> {
+  tx.batch.events.push({ type: 'revoked', adapter, address });
+  if ((await ownerIn(tx, 'routes', { adapter, address })) !== id) return;
+  tx.run('DELETE FROM routes WHERE address = ? AND adapter = ?', address, adapter);
+  await scheduleDuty(tx, provisioningDuty(adapter), address, undefined);
+}
+
+function setSubscriptions(tx: Transaction, id: string, before: string[] = [], after: string[] = []): void {
+  for (const topic of before) if (!after.includes(topic)) writeRecord(tx, topicScope(topic), id, undefined);
+  for (const topic of after) writeRecord(tx, topicScope(topic), id, deviceAddress(id));
+}
+
+/** The caller has checked that the id and the addresses are free for this device, and counts it. */
+export async function writeDevice(
+  tx: Transaction,
+  device: Device,
+  before: StoredDevice | undefined,
+): Promise<StoredDevice> {
+  const entry = entryOf(device);
+  if (before && entryOf(before) === entry) return before;
+  const stored: StoredDevice = { ...device, presence: { ...before?.presence } };
+  for (const old of before?.routes ?? []) {
+    const kept = device.routes.find((route) => routeKey(route) === routeKey(old));
+    if (!kept) {
+      delete stored.presence[old.adapter];
+      await releaseRoute(tx, device.id, old);
+    } else if (kept.secret !== old.secret)
+      tx.batch.events.push({ type: 'revoked', adapter: old.adapter, address: old.address });
+  }
+  tx.run(
+    `INSERT INTO devices VALUES (?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET entry = excluded.entry, presence = excluded.presence`,
+    ...[
+      device.id,
+      device.source,
+      entry,
+      Object.keys(stored.presence).length > 0 ? JSON.stringify(stored.presence) : null,
+    ],
+  );
+  for (const route of device.routes) {
+    const { adapter, address } = route;
+    tx.run(
+      'INSERT INTO routes VALUES (?, ?, ?) ON CONFLICT (address, adapter) DO UPDATE SET device = excluded.device',
+      ...[address, adapter, device.id],
+    );
+    if (tx.policy.queues[adapter]?.provisions)
+      await scheduleDuty(tx, provisioningDuty(adapter), address, provisioningOf(route));
+  }
+  setSubscriptions(tx, device.id, before?.topics, device.topics);
+  if (tx.policy.registers) await scheduleDuty(tx, registrationDuty, device.id, wantedRegistration(stored, tx.policy));
+  if (before) rerouteSoon(tx, device.id);
+  return stored;
+}
+
+export async function deleteDevice(tx: Transaction, device: StoredDevice): Promise<void> {
+  for (const route of device.routes) await releaseRoute(tx, device.id, route);
+  setSubscriptions(tx, device.id, device.topics);
+  await scheduleDuty(tx, registrationDuty, device.id, undefined);
+  tx.run('DELETE FROM devices WHERE id = ?', device.id);
+  tx.run('DELETE FROM conversations WHERE device = ?', device.id);
+  tx.batch.tally(deviceTally, -1);
+  rerouteSoon(tx, device.id);
+}
+
+/** Moves one device of an activated import into the table. Activation has counted it already. */
+export async function foldStaged(tx: Transaction, device: Device): Promise<StoredDevice> {
+  const stored = await writeDevice(tx, device, await loadFromTable(tx, device.id));
+  tx.run('DELETE FROM staged_devices WHERE id = ?', device.id);
+  for (const { address, adapter } of device.routes) {
+    tx.run('DELETE FROM staged_routes WHERE address = ? AND adapter = ?', address, adapter);
+  }
+  return stored;
+}
+
+/** Adds a device made by a pattern, unless its id or address is taken or staged. Locks, so it comes before any write. */
+export async function addCandidate(tx: Transaction, device: Device): Promise<StoredDevice | undefined> {
+  await tx.lock(fleetLock, deviceLock(device.id));
+  const existing = await loadFromTable(tx, device.id);
+  if (existing) return entryOf(existing) === entryOf(device) ? existing : undefined;
+  const importing = (await importState(tx)) !== undefined;
+  if (importing && (await loadStaged(tx, device.id))) return undefined;
+  for (const route of device.routes) {
+    if ((await ownerIn(tx, 'routes', route)) ?? (importing && (await ownerIn(tx, 'staged_routes', route))))
+      return undefined;
+  }
+  tx.batch.tally(deviceTally, 1);
+  return writeDevice(tx, device, undefined);
+}

@@ -1,0 +1,158 @@
+// The device table's operations, apart from imports.
+
+import { type Device, routeKey, type StoredDevice } from '../../core/device.ts';
+import { fail } from '../../core/lifecycle.ts';
+import { note } from '../../core/record.ts';
+import { wantedRegistration } from '../../core/registration.ts';
+import { type Fleet, registrationDuty } from '../../core/store.ts';
+import { endOfPrefix, type Transaction } from '../transaction.ts';
+import { advance } from './advance.ts';
+import {
+  addCandidate,
+  deleteDevice,
+  deviceTally,
+  entryOf,
+  fleetLock,
+  foldStaged,
+  writeDevice,
+} from './device-changes.ts';
+import * as rows from './device-rows.ts';
+import { scheduleDuty } from './duty-rows.ts';
+import { deviceLock, firstInLane, updateHistory } from './message-rows.ts';
+import type { Operations } from './types.ts';
+
+const sourceNames = { yaml: 'the configuration file', import: 'an import', pattern: 'a pattern' };
+
+export function takenById({ id, source }: Device): string {
+  return `${id} already exists, from ${sourceNames[source]}; one source never overwrites another's device`;
+}
+
+export async function findByAddress(
+  tx: Transaction,
+  { adapter, address, candidate }: { adapter: string; address: string; candidate?: Device },
+): Promise<StoredDevice | undefined> {
+  return (await rows.loadByAddress(tx, adapter, address)) ?? (candidate && addCandidate(tx, candidate));
+}
+
+async function idsByPrefix(tx: Transaction, prefix: string, after: string, limit: number): Promise<string[]> {
+  const active = (await rows.importState(tx))?.phase === 'active';
+  const end = endOfPrefix(prefix);
+  const ids = new Set<string>();
+  for (const table of active ? ['devices', 'staged_devices'] : ['devices']) {
+    const sql = `SELECT id FROM ${table} WHERE id ${after < prefix ? '>=' : '>'} ? AND id < ? ORDER BY id LIMIT ?`;
+    for (const { id } of await tx.all<{ id: string }>(sql, after < prefix ? prefix : after, end, limit)) ids.add(id);
+  }
+  // Addresses are not in id order, so they are searched for the first page only.
+  if (prefix !== '' && after === '') {
+    const sql = 'SELECT device FROM routes WHERE address >= ? AND address < ? ORDER BY address LIMIT ?';
+    for (const { device } of await tx.all<{ device: string }>(sql, prefix, end, limit)) ids.add(device);
+  }
+  return [...ids].sort((one, other) => Buffer.compare(Buffer.from(one), Buffer.from(other))).slice(0, limit);
+}
+
+async function yamlConflicts(tx: Transaction, devices: Device[]): Promise<string[]> {
+  const conflicts = await Promise.all(
+    devices.map(async (device) => {
+      const existing = await rows.loadDevice(tx, device.id);
+      if (existing && existing.source !== 'yaml') return [takenById(existing)];
+      const taken: string[] = [];
+      for (const { adapter, address } of device.routes) {
+        const owner = await rows.loadByAddress(tx, adapter, address);
+        if (owner && owner.source !== 'yaml') {
+          taken.push(
+            `${device.id}: ${address} on ${adapter} belongs to ${owner.id}, from ${sourceNames[owner.source]}`,
+          );
+        }
+      }
+      return taken;
+    }),
+  );
+  return conflicts.flat();
+}
+
+/** Sends the device's first message on its way, or to the node that now holds the device. */
+async function wakeLane(tx: Transaction, id: string): Promise<void> {
+  const first = await firstInLane(tx, `down ${id}`);
+  if (!first) return;
+  const { progress } = first;
+  if (progress.phase === 'claimed') {
+    progress.woken = true;
+    return updateHistory(tx, first);
+  }
+  if (progress.state === 'held') note(first, tx.now, 'released', 'the device came online');
+  progress.phase = 'routing';
+  progress.skipped = undefined;
+  await advance(tx, first);
+}
+
+type DeviceOperations = 'findDevice' | 'listDevices' | 'syncDevices' | 'removeDevice' | 'setPresence';
+
+export const devices: Operations<Pick<Fleet, DeviceOperations>> = {
+  findDevice: (tx, query) => ('id' in query ? rows.loadDevice(tx, query.id) : findByAddress(tx, query)),
+
+  async listDevices(tx, { after = '', prefix = '', limit }) {
+    const ids = await idsByPrefix(tx, prefix, after, limit);
+    return (await Promise.all(ids.map((id) => rows.loadDevice(tx, id)))).filter((device) => device !== undefined);
+  },
+
+  async syncDevices(tx, { devices: wanted }) {
+    await tx.lock(fleetLock);
+    const conflicts = await yamlConflicts(tx, wanted);
+    if (conflicts.length > 0) return conflicts;
+    const stored = await tx.all<rows.DeviceRow>("SELECT entry, presence FROM devices WHERE source = 'yaml'");
+    const before = new Map(stored.map(rows.toDevice).map((device) => [device.id, device]));
+    const changed = wanted.filter(
+      (device) => entryOf(before.get(device.id) ?? { ...device, routes: [] }) !== entryOf(device),
+    );
+    const wantedIds = new Set(wanted.map(({ id }) => id));
+    for (const device of before.values()) if (!wantedIds.has(device.id)) await deleteDevice(tx, device);
+    for (const device of changed) {
+      if (!before.has(device.id)) tx.batch.tally(deviceTally, 1);
+      await writeDevice(tx, device, before.get(device.id));
+    }
+    // Rows staged so far were checked against the table as it was.
+    const running = await rows.importState(tx);
+    if (changed.length > 0 && running?.phase === 'staging') rows.setImportState(tx, { ...running, phase: 'discarded' });
+    return [];
+  },
+
+  async removeDevice(tx, { id }) {
+    await tx.lock(fleetLock, deviceLock(id));
+    const found = await rows.loadDevice(tx, id);
+    if (!found) return { unknown: true };
+    if (found.source === 'yaml') return { refusal: `${id} is in the configuration file; remove it there and reload` };
+    const staged = (await rows.importState(tx))?.phase === 'active' ? await rows.loadStaged(tx, id) : undefined;
+    if (!staged && (await rows.loadStaged(tx, id))) return { refusal: `${id} is part of an import that is under way` };
+    await deleteDevice(tx, staged ? await foldStaged(tx, staged) : found);
+    const first = await firstInLane(tx, `down ${id}`);
+    // A message on its way ends by itself, and the rest fail behind it.
+    if (first && first.progress.phase !== 'claimed') {
+      fail(first, tx.now, { code: 'DEVICE_REMOVED', reason: `${id} is no longer a device` });
+      await advance(tx, first);
+    }
+    return {};
+  },
+
+  async setPresence(tx, { adapter, address, online, node }) {
+    await tx.lock(`address ${routeKey({ adapter, address })}`);
+    const found = await rows.loadByAddress(tx, adapter, address);
+    if (!found) return;
+    const queue = tx.policy.queues[adapter];
+    const registers = tx.policy.registers && queue?.registerOnPresence;
+    const importing = (await rows.importState(tx))?.phase === 'active';
+    await tx.lock(deviceLock(found.id), ...(importing || registers ? [fleetLock] : []));
+    const staged = importing ? await rows.loadStaged(tx, found.id) : undefined;
+    const device = staged ? await foldStaged(tx, staged) : await rows.loadFromTable(tx, found.id);
+    if (!device) return;
+    const before = device.presence[adapter];
+    // The device has since connected to another node, whose word is the newer.
+    if (!online && !tx.exclusive && before?.online && before.node !== undefined && before.node !== node) return;
+    const holder = online && queue?.connectionBound ? node : undefined;
+    if (before?.online !== online || before.node !== holder) {
+      device.presence[adapter] = { online, since: tx.now, node: holder };
+      tx.run('UPDATE devices SET presence = ? WHERE id = ?', JSON.stringify(device.presence), device.id);
+      if (registers) await scheduleDuty(tx, registrationDuty, device.id, wantedRegistration(device, tx.policy));
+    }
+    if (online) await wakeLane(tx, device.id);
+  },
+};

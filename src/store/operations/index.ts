@@ -1,0 +1,51 @@
+import type { StoreOperations } from '../../core/store.ts';
+import type { Transaction } from '../transaction.ts';
+import { claims } from './claims.ts';
+import { devices } from './devices.ts';
+import { duties } from './duties.ts';
+import { fragments } from './fragments.ts';
+import { imports } from './import.ts';
+import { intake } from './intake.ts';
+import { nodes } from './nodes.ts';
+import { oversight } from './oversight.ts';
+import { records } from './records.ts';
+import { results } from './results.ts';
+import { segments } from './segments.ts';
+import { sweep } from './sweep.ts';
+import type { Operations } from './types.ts';
+import { uplinks } from './uplinks.ts';
+
+const operations: Operations<StoreOperations> = {
+  ...intake,
+  ...segments,
+  ...uplinks,
+  ...fragments,
+  ...claims,
+  ...results,
+  ...sweep,
+  ...nodes,
+  ...devices,
+  ...imports,
+  ...duties,
+  ...records,
+  ...oversight,
+};
+
+export type OperationName = keyof StoreOperations;
+
+export const operationNames = Object.keys(operations) as OperationName[];
+
+export interface Call {
+  name: OperationName;
+  request: unknown;
+}
+
+export function perform(tx: Transaction, { name, request }: Call): Promise<unknown> {
+  return operations[name](tx, request as never);
+}
+
+/** Results go first, so a receipt finds its id and a reply its transaction; claims go last, so they see all new work. */
+export function turnOf({ name }: Call): number {
+  if (name === 'settle') return 0;
+  return name === 'claim' ? 2 : 1;
+}

@@ -1,0 +1,42 @@
+// JSON values by scope and key.
+
+import type { Records } from '../../core/store.ts';
+import { endOfPrefix, parse, type Transaction } from '../transaction.ts';
+import type { Operations } from './types.ts';
+
+const unexpired = '(expires_at IS NULL OR expires_at > ?)';
+
+export async function readRecord<Value>(tx: Transaction, scope: string, key: string): Promise<Value | undefined> {
+  const sql = `SELECT value FROM records WHERE scope = ? AND name = ? AND ${unexpired}`;
+  const row = await tx.get<{ value: string }>(sql, scope, key, tx.now);
+  return row && parse<Value>(row.value);
+}
+
+export function writeRecord(tx: Transaction, scope: string, key: string, value: unknown, expiresAt?: number): void {
+  if (value === undefined) return tx.run('DELETE FROM records WHERE scope = ? AND name = ?', scope, key);
+  tx.run(
+    `INSERT INTO records VALUES (?, ?, ?, ?)
+     ON CONFLICT (scope, name) DO UPDATE SET value = excluded.value, expires_at = excluded.expires_at`,
+    ...[scope, key, JSON.stringify(value), expiresAt === undefined ? null : Math.ceil(expiresAt)],
+  );
+}
+
+export const records: Operations<Records> = {
+  getRecords: (tx, addresses) => Promise.all(addresses.map(({ scope, key }) => readRecord(tx, scope, key))),
+
+  async putRecord(tx, { scope, key, value, expiresAt, expected }) {
+    await tx.lock(`record ${scope} ${key}`);
+    if (expected && JSON.stringify(await readRecord(tx, scope, key)) !== JSON.stringify(expected.value)) return false;
+    writeRecord(tx, scope, key, value, expiresAt);
+    return true;
+  },
+
+  async listRecords(tx, { scope, prefix = '', after, limit }) {
+    const rows = await tx.all<{ name: string; value: string }>(
+      `SELECT name, value FROM records WHERE scope = ? AND name ${after === undefined ? '>=' : '>'} ? AND name < ?
+       AND ${unexpired} ORDER BY name LIMIT ?`,
+      ...[scope, after ?? prefix, endOfPrefix(prefix), tx.now, limit],
+    );
+    return rows.map(({ name, value }) => ({ key: name, value: parse<unknown>(value) }));
+  },
+};

@@ -1,0 +1,99 @@
+// Numbered migrations for both databases. A released migration never changes; add the next one instead.
+
+export interface Dialect {
+  /** Text that sorts by its bytes. */
+  key: string;
+  /** A 64-bit integer; in SQLite, spelt so that a primary key is the row id. */
+  integer: string;
+  /** Stores a table in the order of its primary key, where the database can. */
+  clustered: string;
+}
+
+export const migrations: ((dialect: Dialect) => string)[] = [
+  ({ key, integer, clustered }) => `
+    -- body and progress are the JSON of a MessageRecord; the other columns exist to be indexed.
+    CREATE TABLE messages (
+      id ${integer} PRIMARY KEY,
+      repeat_key ${key},
+      device ${key},
+      lane ${key},
+      place ${integer},
+      slot ${key},
+      priority ${integer} NOT NULL,
+      timer_at ${integer},
+      finished_at ${integer},
+      progress TEXT NOT NULL,
+      body TEXT NOT NULL
+    );
+    CREATE UNIQUE INDEX messages_by_key ON messages (repeat_key) WHERE repeat_key IS NOT NULL;
+    CREATE INDEX messages_by_device ON messages (device, id) WHERE device IS NOT NULL;
+    CREATE INDEX messages_by_lane ON messages (lane, place) WHERE lane IS NOT NULL;
+    CREATE INDEX messages_by_slot ON messages (slot, priority, id) WHERE slot IS NOT NULL;
+    CREATE INDEX messages_by_timer ON messages (timer_at) WHERE timer_at IS NOT NULL;
+    CREATE INDEX messages_by_finish ON messages (finished_at) WHERE finished_at IS NOT NULL;
+
+    CREATE TABLE refs (
+      queue ${key}, ref ${key}, message ${integer}, PRIMARY KEY (queue, ref, message)
+    ) ${clustered};
+    CREATE TABLE early_receipts (
+      queue ${key}, ref ${key}, received_at ${integer} NOT NULL, result TEXT NOT NULL, seen_before ${integer} NOT NULL,
+      PRIMARY KEY (queue, ref)
+    ) ${clustered};
+    CREATE INDEX early_receipts_by_time ON early_receipts (received_at);
+
+    CREATE TABLE devices (
+      id ${key} PRIMARY KEY, source TEXT NOT NULL, entry TEXT NOT NULL, presence TEXT
+    ) ${clustered};
+    CREATE INDEX devices_from_yaml ON devices (id) WHERE source = 'yaml';
+    CREATE TABLE routes (
+      address ${key}, adapter ${key}, device ${key} NOT NULL, PRIMARY KEY (address, adapter)
+    ) ${clustered};
+    CREATE TABLE staged_devices (id ${key} PRIMARY KEY, entry TEXT NOT NULL) ${clustered};
+    CREATE TABLE staged_routes (
+      address ${key}, adapter ${key}, device ${key} NOT NULL, file_row ${integer} NOT NULL, displaces ${key},
+      PRIMARY KEY (address, adapter)
+    ) ${clustered};
+    CREATE INDEX staged_routes_displacing ON staged_routes (file_row) WHERE displaces IS NOT NULL;
+    CREATE TABLE conversations (
+      device ${key}, adapter ${key}, sender ${key}, detail TEXT NOT NULL, PRIMARY KEY (device, adapter, sender)
+    ) ${clustered};
+
+    CREATE TABLE duties (
+      kind ${key}, name ${key}, version ${integer} NOT NULL, wanted TEXT NOT NULL, remove ${integer} NOT NULL,
+      pending ${integer} NOT NULL, failures ${integer} NOT NULL, error TEXT, due_at ${integer},
+      leased_until ${integer} NOT NULL, PRIMARY KEY (kind, name)
+    ) ${clustered};
+    CREATE INDEX duties_by_due ON duties (kind, due_at) WHERE due_at IS NOT NULL;
+
+    CREATE TABLE assemblies (name ${key} PRIMARY KEY, deadline ${integer} NOT NULL, detail TEXT NOT NULL);
+    CREATE INDEX assemblies_by_deadline ON assemblies (deadline);
+    CREATE TABLE pieces (assembly ${key}, number ${integer}, content TEXT NOT NULL, PRIMARY KEY (assembly, number));
+
+    CREATE TABLE dead_letters (id ${integer} PRIMARY KEY, created_at ${integer} NOT NULL, detail TEXT NOT NULL);
+    CREATE INDEX dead_letters_by_time ON dead_letters (created_at);
+
+    CREATE TABLE records (
+      scope ${key}, name ${key}, value TEXT NOT NULL, expires_at ${integer}, PRIMARY KEY (scope, name)
+    ) ${clustered};
+    CREATE INDEX records_by_expiry ON records (expires_at) WHERE expires_at IS NOT NULL;
+
+    -- Each node adds to its own shard, so that nodes do not wait for each other's rows.
+    CREATE TABLE tallies (
+      name ${key}, shard ${integer}, value ${integer} NOT NULL, PRIMARY KEY (name, shard)
+    ) ${clustered};
+    CREATE TABLE usage (
+      day ${key}, originator ${key}, adapter ${key}, shard ${integer},
+      messages ${integer} NOT NULL, parts ${integer} NOT NULL, bytes ${integer} NOT NULL,
+      PRIMARY KEY (day, originator, adapter, shard)
+    ) ${clustered};
+    CREATE TABLE nodes (id ${key} PRIMARY KEY, seen_at ${integer} NOT NULL, info TEXT NOT NULL) ${clustered};
+  `,
+];
+
+export function refuseNewerSchema(found: number, where: string): void {
+  if (found <= migrations.length) return;
+  throw new Error(
+    `${where} has store format ${found}, but this program knows formats up to ${migrations.length}. ` +
+      'Run the newer version that wrote it, or restore a backup made by this one.',
+  );
+}

@@ -1,0 +1,55 @@
+// The store on SQLite, as seen from the main thread.
+
+import { createRequire } from 'node:module';
+import { Worker } from 'node:worker_threads';
+import type { Policy } from '../../core/policy.ts';
+import type { Store } from '../../core/store.ts';
+import { type BatchResult, storeOn } from '../group-commit.ts';
+import { lockDataDir } from './connection.ts';
+import type { WorkerReply, WorkerRequest } from './worker.ts';
+
+export { DataDirInUse } from './connection.ts';
+
+export async function openSqliteStore(dataDir: string): Promise<Store> {
+  const lock = lockDataDir(dataDir);
+  const worker = new Worker(createRequire(import.meta.url).resolve('#sqlite-worker'), { workerData: { dataDir } });
+  const waiting = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
+  let lastRequest = 0;
+  let newPolicy: Policy | undefined;
+
+  const replyTo = (id: number): Promise<unknown> =>
+    new Promise((resolve, reject) => waiting.set(id, { resolve, reject }));
+  const ask = (request: WorkerRequest): Promise<unknown> => {
+    worker.postMessage(request);
+    return replyTo(request.id);
+  };
+  worker.on('message', ({ id, value, error }: WorkerReply) => {
+    if (error === undefined) waiting.get(id)?.resolve(value);
+    else waiting.get(id)?.reject(new Error(error));
+    waiting.delete(id);
+  });
+  // Only a failure to open is handled. Should the thread die later, the process ends and is started again.
+  const failToOpen = (error: Error): void => waiting.get(0)?.reject(error);
+  worker.once('error', failToOpen);
+  await replyTo(0).catch((error: unknown) => {
+    lock.close();
+    throw error;
+  });
+  worker.off('error', failToOpen);
+
+  return storeOn({
+    largestBatch: 1000,
+    configure: (policy) => void (newPolicy = policy),
+    commit(calls) {
+      const committed = ask({ id: ++lastRequest, calls, policy: newPolicy });
+      newPolicy = undefined;
+      return committed as Promise<BatchResult>;
+    },
+    backup: async (file) => void (await ask({ id: ++lastRequest, backup: file })),
+    async close() {
+      await ask({ id: ++lastRequest, close: true });
+      await worker.terminate();
+      lock.close();
+    },
+  });
+}
