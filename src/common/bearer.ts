@@ -1,0 +1,18 @@
+import { createHash } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+
+export function bearerOf(request: IncomingMessage): string | undefined {
+  return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
+}
+
+function digest(token: string): string {
+  return createHash('sha256').update(token).digest('base64');
+}
+
+/** Finds whose a token is. Only digests are compared, so the time taken says nothing about the tokens. */
+export function tokenTable<Holder>(
+  entries: [token: string, holder: Holder][],
+): (token: string | undefined) => Holder | undefined {
+  const holders = new Map(entries.map(([token, holder]) => [digest(token), holder]));
+  return (token) => (token === undefined ? undefined : holders.get(digest(token)));
+}

@@ -1,0 +1,99 @@
+// The GSM 7-bit default alphabet and its extension table (TS 23.038 6.2.1), for SMS and cell broadcast.
+
+export const escapeSeptet = 0x1b;
+
+const basic =
+  '@£$¥èéùìòÇ\nØø\rÅåΔ_ΦΓΛΩΠΨΣΘΞ\u001bÆæßÉ !"#¤%&\'()*+,-./0123456789:;<=>?' +
+  '¡ABCDEFGHIJKLMNOPQRSTUVWXYZÄÖÑÜ§¿abcdefghijklmnopqrstuvwxyzäöñüà';
+
+const extension = new Map([
+  [0x0a, '\f'],
+  [0x14, '^'],
+  [0x28, '{'],
+  [0x29, '}'],
+  [0x2f, '\\'],
+  [0x3c, '['],
+  [0x3d, '~'],
+  [0x3e, ']'],
+  [0x40, '|'],
+  [0x65, '€'],
+]);
+
+/** By UTF-16 code unit: the septet, with the escape in the upper octet for the extension table. */
+const septetsOf = new Map<number, number>();
+for (let septet = 0; septet < basic.length; septet++) {
+  if (septet !== escapeSeptet) septetsOf.set(basic.charCodeAt(septet), septet);
+}
+for (const [septet, character] of extension) septetsOf.set(character.charCodeAt(0), (escapeSeptet << 8) | septet);
+
+/** One septet an octet; undefined if the alphabet lacks a character. */
+export function encodeGsm(text: string): Buffer | undefined {
+  const septets = Buffer.allocUnsafe(text.length * 2);
+  let length = 0;
+  for (let index = 0; index < text.length; index++) {
+    const code = septetsOf.get(text.charCodeAt(index));
+    if (code === undefined) return undefined;
+    if (code > 0xff) septets[length++] = escapeSeptet;
+    septets[length++] = code & 0x7f;
+  }
+  return septets.subarray(0, length);
+}
+
+/** Undefined if an octet is not a septet. An escape with no meaning falls back as the specification says. */
+export function decodeGsm(septets: Uint8Array): string | undefined {
+  let text = '';
+  let escaped = false;
+  for (const septet of septets) {
+    if (septet > 0x7f) return undefined;
+    if (septet !== escapeSeptet) text += (escaped ? extension.get(septet) : undefined) ?? basic.charAt(septet);
+    else if (escaped) text += ' ';
+    escaped = septet === escapeSeptet && !escaped;
+  }
+  return escaped ? `${text} ` : text;
+}
+
+/** Cuts septets into runs of at most `size`, never between an escape and its character. */
+export function splitSeptets(septets: Buffer, size: number): Buffer[] {
+  const runs: Buffer[] = [];
+  for (let start = 0; start < septets.length;) {
+    let end = Math.min(start + size, septets.length);
+    if (end < septets.length && septets[end - 1] === escapeSeptet) end--;
+    runs.push(septets.subarray(start, end));
+    start = end;
+  }
+  return runs;
+}
+
+/** `fillBits` aligns the first septet after a user data header. */
+export function packSeptets(septets: Uint8Array, fillBits = 0): Buffer {
+  const packed = Buffer.alloc(Math.ceil((septets.length * 7 + fillBits) / 8));
+  for (const [index, septet] of septets.entries()) {
+    const bit = fillBits + index * 7;
+    const shifted = septet << (bit & 7);
+    packed[bit >> 3] = (packed[bit >> 3] ?? 0) | shifted;
+    if (shifted > 0xff) packed[(bit >> 3) + 1] = shifted >> 8;
+  }
+  return packed;
+}
+
+/** Every septet that fits, so the caller decides whether the last one is padding. */
+export function unpackSeptets(packed: Uint8Array, fillBits = 0): Buffer {
+  const septets = Buffer.alloc(Math.max(0, Math.floor((packed.length * 8 - fillBits) / 7)));
+  for (const index of septets.keys()) {
+    const bit = fillBits + index * 7;
+    septets[index] = (((packed[bit >> 3] ?? 0) | ((packed[(bit >> 3) + 1] ?? 0) << 8)) >> (bit & 7)) & 0x7f;
+  }
+  return septets;
+}
+
+/** Cuts text into big-endian UTF-16 runs of at most `units` code units, never inside a surrogate pair. */
+export function splitUcs2(text: string, units: number): Buffer[] {
+  const runs: Buffer[] = [];
+  for (let start = 0; start < text.length;) {
+    let end = Math.min(start + units, text.length);
+    if ((text.codePointAt(end - 1) ?? 0) > 0xffff) end--;
+    runs.push(Buffer.from(text.slice(start, end), 'utf16le').swap16());
+    start = end;
+  }
+  return runs;
+}

@@ -1,0 +1,213 @@
+// The JSON client for servers, applications and network functions. Every request has a deadline and a bounded
+// answer, and a failure says whether the request may have arrived.
+
+import type { IncomingHttpHeaders } from 'node:http';
+import { Agent, buildConnector, type Dispatcher } from 'undici';
+import { type Authorizer, createAuthorizer, type HttpCredentials } from './http-credentials.ts';
+import { explainNetworkError } from './network-errors.ts';
+import { type ClientTls, clientTlsOptions } from './tls.ts';
+
+export interface HttpClientOptions {
+  timeoutMs: number;
+  /** For each origin; further requests wait their turn, within their deadline. */
+  connections: number;
+  auth?: HttpCredentials;
+  tls?: ClientTls;
+  http2?: boolean;
+  /** Where a 307 or 308 may lead. Credentials never go to another origin. */
+  redirects?: 'anywhere' | 'same-origin' | 'nowhere';
+}
+
+export interface HttpRequest {
+  method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  url: string;
+  /** Sent as JSON. */
+  body?: unknown;
+  contentType?: string;
+}
+
+export class HttpResponse {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  readonly text: string;
+
+  constructor(status: number, headers: IncomingHttpHeaders, text: string) {
+    this.status = status;
+    this.headers = headers;
+    this.text = text;
+  }
+
+  get ok(): boolean {
+    return this.status >= 200 && this.status < 300;
+  }
+
+  /** Undefined when the body is not JSON. */
+  json(): unknown {
+    try {
+      return this.text === '' ? undefined : JSON.parse(this.text);
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** From seconds or a date, and never more than an hour. */
+  get retryAfterMs(): number | undefined {
+    const header = String(this.headers['retry-after']);
+    const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+    return ms > 0 ? Math.min(ms, 3_600_000) : undefined;
+  }
+
+  /** The status, with the cause and detail of a ProblemDetails body. */
+  describe(): string {
+    const { cause, detail, title } = (this.json() ?? {}) as Record<string, unknown>;
+    const words = [cause, detail ?? title].filter((part) => typeof part === 'string').join(', ');
+    return `HTTP ${this.status}${words && ` ${words.slice(0, 300)}`}`;
+  }
+}
+
+export class HttpFailure extends Error {
+  /** False when the peer cannot have seen the request. */
+  readonly mayHaveArrived: boolean;
+
+  constructor(message: string, mayHaveArrived: boolean) {
+    super(message);
+    this.mayHaveArrived = mayHaveArrived;
+  }
+}
+
+const largestAnswer = 8 * 1024 * 1024;
+const mostRedirects = 3;
+
+export class HttpClient {
+  private readonly options: HttpClientOptions;
+  private readonly agent: Agent;
+  private readonly authorizer: Authorizer | undefined;
+
+  constructor(options: HttpClientOptions) {
+    const { timeoutMs: timeout, connections, auth, tls, http2: allowH2 = false } = options;
+    this.options = options;
+    this.agent = new Agent({
+      connections,
+      allowH2,
+      // One deadline covers the whole exchange.
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      connect(target, done) {
+        try {
+          buildConnector({ ...(target.protocol === 'https:' && (clientTlsOptions(tls) as object)), timeout, allowH2 })(
+            target,
+            done,
+          );
+        } catch (error) {
+          done(error as Error, null);
+        }
+      },
+    });
+    this.authorizer =
+      auth &&
+      createAuthorizer(auth, (url, form, authorization) =>
+        this.exchange('POST', new URL(url), form, {
+          'content-type': 'application/x-www-form-urlencoded',
+          authorization,
+        }),
+      );
+  }
+
+  /** Resolves for any status. Rejects only with an `HttpFailure`. */
+  async request({ method, url, body, contentType = 'application/json' }: HttpRequest): Promise<HttpResponse> {
+    const text = body === undefined ? undefined : JSON.stringify(body);
+    let target: URL;
+    try {
+      target = new URL(url);
+    } catch {
+      throw new HttpFailure(`${url} is not a URL`, false);
+    }
+    const home = target.origin;
+    let mayRefresh = true;
+    for (let redirects = 0; ;) {
+      const authorization =
+        this.authorizer && target.origin === home ? await this.authorization(this.authorizer) : undefined;
+      const headers = { 'content-type': text === undefined ? undefined : contentType, authorization };
+      const response = await this.exchange(method, target, text, headers);
+      if (response.status === 401 && authorization && mayRefresh && this.authorizer?.refused(authorization)) {
+        mayRefresh = false;
+        continue;
+      }
+      const next = redirects++ < mostRedirects ? this.redirection(target, response) : undefined;
+      if (!next) return response;
+      target = next;
+    }
+  }
+
+  /** Requests still open reject. */
+  async close(): Promise<void> {
+    await this.agent.destroy();
+  }
+
+  private async authorization(authorizer: Authorizer): Promise<string> {
+    try {
+      return await authorizer.header();
+    } catch (error) {
+      throw new HttpFailure(`no access token: ${explainNetworkError(error)}`, false);
+    }
+  }
+
+  private redirection(from: URL, { status, headers: { location } }: HttpResponse): URL | undefined {
+    const { redirects = 'same-origin' } = this.options;
+    if ((status !== 307 && status !== 308) || redirects === 'nowhere') return undefined;
+    if (typeof location !== 'string' || !URL.canParse(location, from.href)) return undefined;
+    const to = new URL(location, from);
+    if (to.protocol !== 'https:' && to.protocol !== from.protocol) return undefined;
+    return redirects === 'anywhere' || to.origin === from.origin ? to : undefined;
+  }
+
+  private exchange(
+    method: string,
+    url: URL,
+    body: string | undefined,
+    headers: Record<string, string | undefined>,
+  ): Promise<HttpResponse> {
+    const { timeoutMs } = this.options;
+    return new Promise((resolve, reject) => {
+      let controller: Dispatcher.DispatchController | undefined;
+      let overdue: Error | undefined;
+      let status = 0;
+      let answerHeaders: IncomingHttpHeaders = {};
+      let size = 0;
+      const chunks: Buffer[] = [];
+      const fail = (error: unknown): void => {
+        clearTimeout(timer);
+        reject(new HttpFailure(`${url.origin}: ${explainNetworkError(error)}`, controller !== undefined));
+      };
+      const timer = setTimeout(() => {
+        overdue = new Error(`no answer within ${timeoutMs} ms`);
+        fail(overdue);
+        controller?.abort(overdue);
+      }, timeoutMs);
+      this.agent.dispatch(
+        { origin: url.origin, path: url.pathname + url.search, method, body, headers },
+        {
+          onRequestStart(started) {
+            // A request that waited past its deadline was reported as not sent, so it must not go now.
+            if (overdue) started.abort(overdue);
+            controller = started;
+          },
+          onResponseStart(_, statusCode, received) {
+            status = statusCode;
+            answerHeaders = received;
+          },
+          onResponseData(running, chunk) {
+            size += chunk.length;
+            if (size > largestAnswer) running.abort(new Error(`the answer is larger than ${largestAnswer} octets`));
+            else chunks.push(chunk);
+          },
+          onResponseEnd() {
+            clearTimeout(timer);
+            resolve(new HttpResponse(status, answerHeaders, size === 0 ? '' : Buffer.concat(chunks).toString()));
+          },
+          onResponseError: (_, error) => fail(error),
+        },
+      );
+    });
+  }
+}

@@ -1,0 +1,98 @@
+// An HTTP listener: HTTP/1.1 in the clear, or HTTP/1.1 and HTTP/2 over TLS. Slow and idle clients are timed out.
+
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createSecureServer, type Http2SecureServer, type ServerHttp2Session } from 'node:http2';
+import type { AddressInfo, Socket } from 'node:net';
+import { within } from '../core/deadline.ts';
+import type { Log } from '../core/log.ts';
+import { explainNetworkError } from './network-errors.ts';
+import { type Endpoint, formatEndpoint } from './settings.ts';
+import { followCertificates, type ServerTls, serverTlsOptions } from './tls.ts';
+
+export type RequestHandler = (request: IncomingMessage, response: ServerResponse) => unknown;
+
+export interface ListenerSettings {
+  listen: Endpoint;
+  tls?: ServerTls;
+  connections: number;
+  requestTimeout: number;
+}
+
+export interface HttpListener {
+  url: string;
+  /** Lets requests under way finish, for up to `drainMs`. */
+  close(drainMs: number): Promise<void>;
+}
+
+/** Longer than the 60 s after which most clients and proxies drop a connection, so that they close first. */
+const idleMs = 65_000;
+
+function createHttpServer(
+  { tls, requestTimeout }: ListenerSettings,
+  handle: RequestHandler,
+): Server | Http2SecureServer {
+  const limits = {
+    requestTimeout,
+    headersTimeout: Math.min(requestTimeout, 10_000),
+    keepAliveTimeout: idleMs,
+    connectionsCheckingInterval: Math.min(requestTimeout, 1000),
+  };
+  if (!tls) return createServer(limits, handle);
+  const options = { ...serverTlsOptions(tls), allowHTTP1: true, settings: { maxConcurrentStreams: 256 } };
+  const server = createSecureServer(options, (request, response) => {
+    // HTTP/2 has no request time-out of its own.
+    request.stream?.setTimeout(requestTimeout, () => request.complete || request.stream.close());
+    handle(request as unknown as IncomingMessage, response as unknown as ServerResponse);
+  });
+  server.setTimeout(idleMs);
+  return Object.assign(server, limits);
+}
+
+export async function listenHttp(
+  name: string,
+  settings: ListenerSettings,
+  handle: RequestHandler,
+  log: Log,
+): Promise<HttpListener> {
+  const { listen, tls } = settings;
+  const sockets = new Set<Socket>();
+  const sessions = new Set<ServerHttp2Session>();
+  let open = 0;
+  let onIdle: (() => void) | undefined;
+  const finished = (): void => void (--open === 0 && onIdle?.());
+
+  const server = createHttpServer(settings, (request, response) => {
+    open++;
+    response.on('close', finished);
+    if (onIdle && request.httpVersionMajor === 1) response.setHeader('connection', 'close');
+    handle(request, response);
+  });
+  server.maxConnections = settings.connections;
+  server.on('connection', (socket: Socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
+  server.on('session', (session: ServerHttp2Session) => {
+    sessions.add(session.once('close', () => sessions.delete(session)));
+  });
+  try {
+    await once(server.listen({ ...listen, backlog: 4096 }), 'listening');
+  } catch (error) {
+    throw new Error(`${name}.listen: cannot listen on ${formatEndpoint(listen)}: ${explainNetworkError(error)}`);
+  }
+  const unfollow = tls && followCertificates(tls, server as Http2SecureServer, log);
+  const { port } = server.address() as AddressInfo;
+
+  return {
+    url: `${tls ? 'https' : 'http'}://${formatEndpoint({ host: listen.host, port })}`,
+    async close(drainMs) {
+      unfollow?.();
+      const closed = new Promise((resolve) => server.close(resolve));
+      for (const session of sessions) session.close();
+      const idle = new Promise<void>((resolve) => (onIdle = resolve));
+      if (open > 0) await within(drainMs, idle);
+      for (const socket of sockets) socket.destroy();
+      await closed;
+    },
+  };
+}

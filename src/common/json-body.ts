@@ -1,0 +1,76 @@
+// Reads and checks a JSON request body. Each way in which it can be wrong has its own status and cause.
+
+import { isUtf8 } from 'node:buffer';
+import type { IncomingMessage } from 'node:http';
+import { z } from 'zod';
+import { Problem } from './problem.ts';
+
+function tooLarge(request: IncomingMessage, limit: number): Problem {
+  // The rest of the body is not worth reading, so the connection cannot be used again.
+  const headers: Record<string, string> = request.httpVersionMajor === 1 ? { connection: 'close' } : {};
+  return new Problem(413, 'PAYLOAD_TOO_LARGE', `a request may have at most ${limit} octets`, { headers });
+}
+
+function readBytes(request: IncomingMessage, limit: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    let ended = false;
+    request.on('data', (chunk: Buffer) => {
+      size += chunk.length;
+      if (size <= limit) chunks.push(chunk);
+      else if (size - chunk.length <= limit) reject(tooLarge(request, limit));
+    });
+    request.on('end', () => {
+      ended = true;
+      resolve(chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks));
+    });
+    request.on('close', () => ended || reject(new Problem(400, 'INVALID_MSG_FORMAT', 'the request was cut off')));
+  });
+}
+
+export async function readJson(request: IncomingMessage, limit: number): Promise<unknown> {
+  const {
+    'content-type': type = '',
+    'content-length': length,
+    'content-encoding': coding = 'identity',
+  } = request.headers;
+  if (type !== 'application/json' && !/^application\/([\w.-]+\+)?json\s*(;|$)/i.test(type)) {
+    throw new Problem(415, 'UNSUPPORTED_MEDIA_TYPE', 'the Content-Type must be application/json');
+  }
+  if (coding !== 'identity') throw new Problem(415, 'UNSUPPORTED_MEDIA_TYPE', 'a compressed body is not accepted');
+  if (Number(length) > limit) throw tooLarge(request, limit);
+  const bytes = await readBytes(request, limit);
+  if (!isUtf8(bytes)) throw new Problem(400, 'INVALID_MSG_FORMAT', 'the body is not UTF-8');
+  try {
+    return JSON.parse(bytes.toString('utf8', bytes[0] === 0xef ? 3 : 0));
+  } catch {
+    // The parser's own message quotes the body.
+    throw new Problem(400, 'INVALID_MSG_FORMAT', 'the body is not valid JSON');
+  }
+}
+
+function valueAt(body: unknown, path: PropertyKey[]): unknown {
+  return path.reduce((value, key) => (value as Record<PropertyKey, unknown> | null | undefined)?.[key], body);
+}
+
+const mostProblems = 20;
+
+export function checkBody<Schema extends z.ZodObject>(schema: Schema, body: unknown): z.output<Schema> {
+  const result = schema.safeParse(body);
+  if (result.success) return result.data;
+  const issues = result.error.issues.slice(0, mostProblems);
+  if (issues.some(({ path }) => path.length === 0))
+    throw new Problem(400, 'INVALID_MSG_FORMAT', 'the body must be a JSON object');
+  const isMissing = ({ path }: { path: PropertyKey[] }): boolean => valueAt(body, path) === undefined;
+  const mandatory = issues.filter(({ path }) => !z.safeParse(schema.shape[String(path[0])], undefined).success);
+  let cause = 'OPTIONAL_IE_INCORRECT';
+  if (mandatory.length > 0) cause = mandatory.some(isMissing) ? 'MANDATORY_IE_MISSING' : 'MANDATORY_IE_INCORRECT';
+  const invalidParams = issues.map((issue) => ({
+    param: `/${issue.path.join('/')}`,
+    reason: isMissing(issue) ? 'is missing' : issue.message,
+  }));
+  throw new Problem(400, cause, invalidParams.map(({ param, reason }) => `${param}: ${reason}`).join('; '), {
+    invalidParams,
+  });
+}

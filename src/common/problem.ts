@@ -1,0 +1,73 @@
+// Errors as `application/problem+json`, with the causes of TS 29.500.
+
+import { STATUS_CODES } from 'node:http';
+import type { Context, Middleware } from 'koa';
+import type { Log } from '../core/log.ts';
+import { StoreUnavailable } from '../core/store.ts';
+
+export interface InvalidParam {
+  /** A JSON pointer. */
+  param: string;
+  reason: string;
+}
+
+interface Extras {
+  invalidParams?: InvalidParam[];
+  headers?: Record<string, string>;
+}
+
+export class Problem extends Error {
+  readonly status: number;
+  readonly code: string;
+  readonly extras: Extras;
+
+  constructor(status: number, code: string, detail: string, extras: Extras = {}) {
+    super(detail);
+    this.status = status;
+    this.code = code;
+    this.extras = extras;
+  }
+}
+
+export function congestion(detail: string): Problem {
+  return new Problem(503, 'NF_CONGESTION', detail, { headers: { 'retry-after': '5' } });
+}
+
+export function unauthorized(detail: string): Problem {
+  return new Problem(401, 'UNAUTHORIZED', detail, { headers: { 'www-authenticate': 'Bearer' } });
+}
+
+export function forbidden(detail: string): Problem {
+  return new Problem(403, 'FORBIDDEN', detail);
+}
+
+function answer(context: Context, { status, code, message, extras }: Problem): void {
+  context.status = status;
+  context.set(extras.headers ?? {});
+  context.body = JSON.stringify({
+    title: STATUS_CODES[status],
+    status,
+    detail: message,
+    cause: code,
+    invalidParams: extras.invalidParams,
+  });
+  context.set('content-type', 'application/problem+json');
+}
+
+/** Turns whatever a route throws, and a request that no route took, into ProblemDetails. */
+export function problems(log: Log): Middleware {
+  return async (context, next) => {
+    try {
+      await next();
+      if (context.status === 405) throw new Problem(405, 'METHOD_NOT_ALLOWED', `${context.method} is not allowed here`);
+      if (context.status === 404 && context.body === undefined) {
+        throw new Problem(404, 'RESOURCE_URI_STRUCTURE_NOT_FOUND', 'there is nothing at this path');
+      }
+    } catch (error) {
+      if (error instanceof Problem) return answer(context, error);
+      if (error instanceof StoreUnavailable) return answer(context, congestion(error.message));
+      log.error({ err: error }, 'a request failed unexpectedly');
+      answer(context, new Problem(500, 'SYSTEM_FAILURE', "the request failed; see the gateway's log"));
+    }
+  };
+}

@@ -1,0 +1,97 @@
+// The kinds of value that settings are declared with. The YAML reader turns text into a number or a
+// boolean only where a schema asks for one, so plain `z.int()` and `z.boolean()` are all that those need.
+
+import { isIP } from 'node:net';
+import { resolve } from 'node:path';
+import { z } from 'zod';
+
+const msPer: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const octetsPer: Record<string, number> = { '': 1, B: 1, kB: 1000, KiB: 1024, MB: 1_000_000, MiB: 1_048_576 };
+
+function scaled(text: string, units: Record<string, number>): number {
+  const [, amount = '', unit = ''] = /^([\d.]+) ?(\w*)$/.exec(text) ?? [];
+  return Math.round(Number(amount) * (units[unit] ?? 1));
+}
+
+/** `30s` becomes 30000. Give a default with `.prefault('30s')`. */
+export const duration = z
+  .string()
+  .regex(/^(0|\d+(\.\d+)? ?(ms|s|m|h|d))$/, 'expected a duration with its unit, such as 500ms, 30s, 5m, 24h or 7d')
+  .meta({ format: 'duration-with-unit' })
+  .transform((text) => scaled(text, msPer));
+
+/** A duration that a timer is set to: Node fires one of 0, or of more than 24 days, at once. */
+export const timeout = duration.refine((ms) => ms > 0 && ms < 2 ** 31, 'expected more than 0 and at most 24d');
+
+/** `64KiB` becomes 65536. */
+export const size = z
+  .string()
+  .regex(/^[1-9]\d* ?(B|kB|KiB|MB|MiB)?$/, 'expected a size in octets, such as 2048, 64KiB or 1MiB')
+  .meta({ format: 'size' })
+  .transform((text) => scaled(text, octetsPer));
+
+export const port = z.int().min(1).max(65_535);
+
+export interface Endpoint {
+  host: string;
+  port: number;
+}
+
+const endpointPattern = /^(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})$/;
+
+/** `127.0.0.1:8538` or `[::1]:8538`. */
+export const endpoint = z
+  .string()
+  .regex(endpointPattern, 'expected host:port, such as 127.0.0.1:8538 or [::1]:8538')
+  .meta({ format: 'host:port' })
+  .transform((text): Endpoint => {
+    const [, inBrackets, name = '', number = ''] = endpointPattern.exec(text) ?? [];
+    return { host: inBrackets ?? name, port: Number(number) };
+  })
+  .refine(({ port: number }) => number <= 65_535, 'a port is at most 65535');
+
+export function formatEndpoint({ host, port: number }: Endpoint): string {
+  return `${isIP(host) === 6 ? `[${host}]` : host}:${number}`;
+}
+
+export function isLoopback(host: string): boolean {
+  return host === 'localhost' || host === '::1' || (isIP(host) === 4 && host.startsWith('127.'));
+}
+
+function hasNoCredentials(text: string): boolean {
+  return !URL.canParse(text) || (new URL(text).username === '' && new URL(text).password === '');
+}
+
+export const httpUrl = z
+  .url({ protocol: /^https?$/, error: 'expected a URL that starts with http:// or https://' })
+  .refine(hasNoCredentials, 'a URL is logged and shown, so it must not hold a user name or password');
+
+/** Paths are appended to it, so a slash at its end is dropped. */
+export const baseUrl = httpUrl.transform((text) => text.replace(/\/+$/, ''));
+
+let baseDirectory = '.';
+
+/** Runs `parse` with relative paths read from `directory`. */
+export function withBaseDirectory<Result>(directory: string, parse: () => Result): Result {
+  const before = baseDirectory;
+  baseDirectory = directory;
+  try {
+    return parse();
+  } finally {
+    baseDirectory = before;
+  }
+}
+
+/** Relative to the configuration file. */
+export const filePath = z
+  .string()
+  .min(1)
+  .meta({ format: 'path' })
+  .transform((path) => resolve(baseDirectory, path));
+
+/** An id or an address: text that is safe as a key and on one line of a log. */
+export const identifier = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(256, 'must have at most 256 characters')
+  .refine((text) => !/\p{Cc}/u.test(text) && text.isWellFormed(), 'must not hold control characters');

@@ -1,0 +1,58 @@
+// Text files as editors and spreadsheets save them: UTF-8 or UTF-16, with or without a mark, or a legacy code page.
+
+import { createReadStream } from 'node:fs';
+import { open } from 'node:fs/promises';
+
+const legacyCodePage = 'windows-1252';
+
+function markedEncoding(start: Buffer): string | undefined {
+  const mark = start.toString('hex', 0, 4);
+  if (mark === 'fffe0000' || mark === '0000feff') throw new Error('the file is UTF-32; save it as UTF-8');
+  if (mark.startsWith('504b0304') || mark === 'd0cf11e0')
+    throw new Error('the file is a workbook or an archive; save it as text');
+  if (mark.startsWith('fffe')) return 'utf-16le';
+  if (mark.startsWith('feff')) return 'utf-16be';
+  if (mark.startsWith('efbbbf')) return 'utf-8';
+  // Text has no zero octets, unless it is UTF-16.
+  const zero = start.indexOf(0);
+  if (zero < 0) return undefined;
+  return zero % 2 === 1 ? 'utf-16le' : 'utf-16be';
+}
+
+async function isUtf8File(file: string): Promise<boolean> {
+  const decoder = new TextDecoder('utf-8', { fatal: true });
+  try {
+    for await (const chunk of createReadStream(file)) decoder.decode(chunk as Buffer, { stream: true });
+    decoder.decode();
+    return true;
+  } catch (error) {
+    if (error instanceof TypeError) return false;
+    throw error;
+  }
+}
+
+export async function detectEncoding(file: string): Promise<string> {
+  const handle = await open(file);
+  const { buffer, bytesRead } = await handle.read(Buffer.alloc(64), 0, 64, 0).finally(() => handle.close());
+  return markedEncoding(buffer.subarray(0, bytesRead)) ?? ((await isUtf8File(file)) ? 'utf-8' : legacyCodePage);
+}
+
+/** Yields the text without its byte order mark. Throws where the bytes are not in the encoding. */
+export async function* readText(
+  file: string,
+  encoding: string,
+  onBytes?: (count: number) => void,
+): AsyncGenerator<string> {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  try {
+    for await (const chunk of createReadStream(file) as AsyncIterable<Buffer>) {
+      onBytes?.(chunk.length);
+      yield decoder.decode(chunk, { stream: true });
+    }
+    yield decoder.decode();
+  } catch (error) {
+    throw error instanceof TypeError
+      ? new Error(`the file is not valid ${encoding}; it may have been cut short`)
+      : error;
+  }
+}

@@ -1,0 +1,97 @@
+// TLS settings for listeners and for clients. Files are checked with the configuration, and read again when they change.
+
+import { readFileSync, unwatchFile, watchFile } from 'node:fs';
+import { type ConnectionOptions, createSecureContext, type SecureContextOptions, type TlsOptions } from 'node:tls';
+import { z } from 'zod';
+import { describeError, type Log } from '../core/adapter.ts';
+import { filePath } from './settings.ts';
+
+interface Files {
+  cert?: string;
+  key?: string;
+  ca?: string;
+}
+
+function readFiles({ cert, key, ca }: Files): SecureContextOptions {
+  const read = (file?: string): Buffer | undefined => (file === undefined ? undefined : readFileSync(file));
+  const options: SecureContextOptions = { cert: read(cert), key: read(key), ca: read(ca), minVersion: 'TLSv1.2' };
+  // OpenSSL passes over a CA file that holds no certificate, and then trusts nobody.
+  if (options.ca && !options.ca.includes('-----BEGIN')) throw new Error(`${ca} holds no PEM certificate`);
+  return options;
+}
+
+function checkFiles(files: Files, context: z.RefinementCtx): void {
+  try {
+    if ((files.cert === undefined) !== (files.key === undefined)) throw new Error('cert and key go together');
+    createSecureContext(readFiles(files));
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: `the certificate files cannot be used: ${describeError(error)}` });
+  }
+}
+
+export const serverTls = z
+  .strictObject({
+    cert: filePath.describe('Certificate chain in PEM. A changed file is picked up without a restart.'),
+    key: filePath.describe('Private key in PEM.'),
+    clientCa: filePath.optional().describe('Turns on mutual TLS: clients are checked against these authorities.'),
+    clientCert: z
+      .enum(['required', 'optional'])
+      .default('required')
+      .describe('With `clientCa`: whether a client without a certificate may connect.'),
+  })
+  .superRefine((tls, context) => checkFiles({ ...tls, ca: tls.clientCa }, context));
+
+export type ServerTls = z.output<typeof serverTls>;
+
+export function serverTlsOptions(tls: ServerTls): TlsOptions {
+  const mutual = tls.clientCa !== undefined;
+  return {
+    ...readFiles({ ...tls, ca: tls.clientCa }),
+    requestCert: mutual,
+    rejectUnauthorized: mutual && tls.clientCert === 'required',
+    handshakeTimeout: 10_000,
+  };
+}
+
+/** Gives the server new certificates as their files change; a pair that does not fit leaves the old one in use. */
+export function followCertificates(
+  tls: ServerTls,
+  server: { setSecureContext(options: SecureContextOptions): void },
+  log: Log,
+): () => void {
+  const files = [tls.cert, tls.key, tls.clientCa].filter((file) => file !== undefined);
+  const reload = (): void => {
+    try {
+      const options = serverTlsOptions(tls);
+      createSecureContext(options);
+      server.setSecureContext(options);
+      log.info({ cert: tls.cert }, 'certificate reloaded');
+    } catch (error) {
+      log.warn(
+        { cert: tls.cert, error: describeError(error) },
+        'the changed certificate cannot be used; the old one stays',
+      );
+    }
+  };
+  for (const file of files) watchFile(file, { interval: 1000, persistent: false }, reload);
+  return () => files.forEach((file) => unwatchFile(file, reload));
+}
+
+export const clientTls = z
+  .strictObject({
+    ca: filePath.optional().describe("Authorities to trust, in PEM, in place of the system's."),
+    cert: filePath.optional().describe('Client certificate for mutual TLS, read again for each new connection.'),
+    key: filePath.optional().describe('Its private key.'),
+    servername: z.string().optional().describe("The name expected in the peer's certificate, if not the host."),
+    verify: z.boolean().default(true).describe('False accepts any certificate; for a laboratory only.'),
+  })
+  .superRefine(checkFiles);
+
+export type ClientTls = z.output<typeof clientTls>;
+
+/** Reads the files, so call it for each connection. Throws if one has gone. */
+export function clientTlsOptions(tls: ClientTls | undefined): ConnectionOptions {
+  const options: ConnectionOptions = { ...readFiles(tls ?? {}), rejectUnauthorized: tls?.verify ?? true };
+  if (tls?.servername !== undefined) options.servername = tls.servername;
+  return options;
+}

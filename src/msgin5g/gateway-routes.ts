@@ -1,0 +1,90 @@
+// What the gateway serves to an MSGin5G Server: the L3G, N3G and BMG APIs and their extensions.
+// An answer of success is sent only after the commit.
+
+import type Router from '@koa/router';
+import type { Context } from 'koa';
+import { checkBody, readJson } from '../common/json-body.ts';
+import { Problem } from '../common/problem.ts';
+import { downlink } from '../core/downlink.ts';
+import type { Gateway } from '../core/gateway.ts';
+import type { Address, Envelope, Segment } from '../core/message.ts';
+import { heedNotice, throwIfRefused } from './acceptance.ts';
+import { aggregatedMessage, extensionPaths } from './extensions.ts';
+import { addNoticeRoutes, type ReadBody } from './notice-routes.ts';
+import { broadcastDelivery, deliveryStatusReport, messageDelivery, paths } from './schemas.ts';
+import { reportEnvelope, type Segmentation, toEnvelope, toSegment } from './wire.ts';
+
+export interface GatewayRouteOptions {
+  gateway: Gateway;
+  requestSize: number;
+  segmentation: Segmentation;
+  /** Throws a Problem unless the caller may use these routes. */
+  authorize(context: Context): void | Promise<void>;
+}
+
+function incorrect(param: string, reason: string, cause = 'MANDATORY_IE_INCORRECT'): Problem {
+  return new Problem(400, cause, `${param}: ${reason}`, { invalidParams: [{ param, reason }] });
+}
+
+function requireType({ addrType }: Address, ...wanted: string[]): void {
+  if (!wanted.includes(addrType))
+    throw incorrect('/destAddr/addrType', `this route delivers to ${wanted.join(' or ')}, not to ${addrType}`);
+}
+
+export function addGatewayRoutes(router: Router, options: GatewayRouteOptions): void {
+  const { gateway, requestSize, segmentation } = options;
+
+  const read: ReadBody = async (context, schema) => {
+    await options.authorize(context);
+    return checkBody(schema, await readJson(context.req, requestSize));
+  };
+
+  async function accept(context: Context, envelopes: Envelope[], segment?: Segment): Promise<void> {
+    throwIfRefused(await downlink(gateway, envelopes, { segment }));
+    context.status = 204;
+  }
+
+  function defaultArea(): Address {
+    const area = Object.values(gateway.policy.queues).find((queue) => queue.defaultArea !== undefined)?.defaultArea;
+    if (area === undefined)
+      throw incorrect('/destAddr', 'is missing, and no default area is configured', 'MANDATORY_IE_MISSING');
+    return { addrType: 'BC', addr: area };
+  }
+
+  for (const root of [paths.deliverTo('L3G'), paths.deliverTo('N3G')]) {
+    router.post(`${root}/deliver-message`, async (context) => {
+      const body = await read(context, messageDelivery);
+      requireType(body.destAddr, 'UE');
+      await accept(context, [toEnvelope(body)], toSegment(body, segmentation));
+    });
+
+    router.post(`${root}/deliver-report`, async (context) => {
+      const body = await read(context, deliveryStatusReport);
+      requireType(body.destAddr, 'UE');
+      await accept(context, [reportEnvelope(body)]);
+    });
+  }
+
+  router.post(`${paths.deliverTo('BMG')}/deliver-message`, async (context) => {
+    const given = await read(context, broadcastDelivery);
+    const body = { ...given, destAddr: given.destAddr ?? defaultArea() };
+    requireType(body.destAddr, 'BC');
+    await accept(context, [toEnvelope(body)], toSegment(body, segmentation));
+  });
+
+  router.post(`${extensionPaths.atGateway}/aggregated-message`, async (context) => {
+    const { count, messages, ...shared } = await read(context, aggregatedMessage);
+    requireType(shared.destAddr, 'UE', 'BC');
+    if (count !== messages.length) throw incorrect('/count', `is ${count}, but there are ${messages.length} messages`);
+    await accept(
+      context,
+      messages.map((message) => toEnvelope({ ...shared, ...message })),
+    );
+    context.status = 200;
+    context.body = { msgId: shared.msgId };
+  });
+
+  addNoticeRoutes(router, extensionPaths.atGateway, { read, segmentation }, (about) =>
+    heedNotice(gateway.store, { hop: 'gateway', kind: 'uplink' }, about),
+  );
+}

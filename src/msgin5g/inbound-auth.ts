@@ -1,0 +1,88 @@
+// Who may call the gateway's MSGin5G routes: holders of a fixed token, of a JWT, or of a client certificate.
+
+import type { TLSSocket } from 'node:tls';
+import { createRemoteJWKSet, customFetch, errors, jwtVerify } from 'jose';
+import type { Context } from 'koa';
+import { z } from 'zod';
+import { bearerOf, tokenTable } from '../common/bearer.ts';
+import { HttpClient } from '../common/http-client.ts';
+import { bearerToken } from '../common/http-credentials.ts';
+import { congestion, unauthorized } from '../common/problem.ts';
+import { httpUrl } from '../common/settings.ts';
+import { clientTls } from '../common/tls.ts';
+import { describeError } from '../core/log.ts';
+
+export const inboundAuth = z
+  .strictObject({
+    tokens: z.array(bearerToken).min(1).optional().describe('Fixed Bearer tokens; list two while changing over.'),
+    jwt: z
+      .strictObject({
+        jwksUrl: httpUrl.describe("Where the issuer's public keys are."),
+        issuer: z.string().describe('The `iss` that a token must have.'),
+        audience: z.string().describe('The `aud` that a token must have.'),
+        tls: clientTls.optional().describe('TLS towards `jwksUrl`.'),
+      })
+      .optional()
+      .describe('OAuth2 access tokens in JWT form. A token needs an expiry.'),
+    clientCertificate: z.boolean().default(false).describe('A certificate that `tls.clientCa` vouches for is enough.'),
+  })
+  .refine((auth) => auth.tokens ?? auth.jwt ?? auth.clientCertificate, 'give tokens, jwt or clientCertificate');
+
+export type InboundAuth = z.output<typeof inboundAuth>;
+
+const mostCachedTokens = 1000;
+/** A key that the issuer withdraws stops counting within this time plus that of the key set's own cache. */
+const longestCacheMs = 60_000;
+
+async function fetchKeys(url: string, tls: NonNullable<InboundAuth['jwt']>['tls']): Promise<Response> {
+  const client = new HttpClient({ timeoutMs: 5000, connections: 1, tls });
+  const { status, text } = await client.request({ method: 'GET', url }).finally(() => client.close());
+  return new Response(text, { status });
+}
+
+function isTokensFault(error: unknown): boolean {
+  const ours = [errors.JWKSTimeout.code, errors.JWKSInvalid.code, errors.JOSEError.code];
+  return error instanceof errors.JOSEError && !ours.includes(error.code);
+}
+
+function jwtChecker({
+  jwksUrl,
+  issuer,
+  audience,
+  tls,
+}: NonNullable<InboundAuth['jwt']>): (token: string) => Promise<void> {
+  const keys = createRemoteJWKSet(new URL(jwksUrl), {
+    cooldownDuration: 5000,
+    [customFetch]: (url) => fetchKeys(url, tls),
+  });
+  const goodUntil = new Map<string, number>();
+  return async (token) => {
+    if (Date.now() < (goodUntil.get(token) ?? 0)) return;
+    try {
+      const { payload } = await jwtVerify(token, keys, {
+        issuer,
+        audience,
+        requiredClaims: ['exp'],
+        clockTolerance: 5,
+      });
+      if (goodUntil.size >= mostCachedTokens) goodUntil.clear();
+      goodUntil.set(token, Math.min((payload.exp ?? 0) * 1000, Date.now() + longestCacheMs));
+    } catch (error) {
+      if (isTokensFault(error)) throw unauthorized(`the token is not accepted: ${describeError(error)}`);
+      throw congestion(`the issuer's keys cannot be fetched: ${describeError(error)}`);
+    }
+  };
+}
+
+export function createInboundAuthorizer(auth: InboundAuth): (context: Context) => void | Promise<void> {
+  const isListed = tokenTable((auth.tokens ?? []).map((token) => [token, true]));
+  const checkJwt = auth.jwt && jwtChecker(auth.jwt);
+  return ({ req: request }) => {
+    if (auth.clientCertificate && (request.socket as TLSSocket).authorized) return undefined;
+    const token = bearerOf(request);
+    if (token === undefined) throw unauthorized('this route needs a credential');
+    if (isListed(token)) return undefined;
+    if (!checkJwt) throw unauthorized('the token is not accepted');
+    return checkJwt(token);
+  };
+}

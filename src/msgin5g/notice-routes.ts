@@ -1,0 +1,39 @@
+// The two routes on which a sender of segments hears from their receiver. Gateway and server each serve them.
+
+import type Router from '@koa/router';
+import type { Context } from 'koa';
+import type { z } from 'zod';
+import type { Envelope } from '../core/message.ts';
+import { segmentConfirmation, segmentRecovery } from './extensions.ts';
+import type { Segmentation } from './wire.ts';
+
+export type ReadBody = <Schema extends z.ZodObject>(context: Context, schema: Schema) => Promise<z.output<Schema>>;
+
+export function addNoticeRoutes(
+  router: Router,
+  root: string,
+  { read, segmentation }: { read: ReadBody; segmentation: Segmentation },
+  heed: (about: Envelope, context: Context) => Promise<void>,
+): void {
+  const shift = 1 - segmentation.firstNumber;
+
+  router.post(`${root}/segment-recovery`, async (context) => {
+    const { oriAddr: originator, destAddr: recipient, msgId, segId, ranges } = await read(context, segmentRecovery);
+    const notice: Envelope['notice'] = {
+      type: 'recovery',
+      segId,
+      ranges: ranges.map(({ start, end }) => [start + shift, end + shift]),
+    };
+    await heed({ originator, recipient, msgId, notice }, context);
+    context.body = { msgId };
+  });
+
+  router.post(`${root}/segment-confirmation`, async (context) => {
+    const { oriAddr: originator, destAddr: recipient, msgId, segId, result } = await read(context, segmentConfirmation);
+    await heed(
+      { originator, recipient, msgId, notice: { type: 'confirmation', segId, success: result === 'SUCCESS' } },
+      context,
+    );
+    context.body = { msgId };
+  });
+}

@@ -1,0 +1,85 @@
+// The link to an outside MSGin5G Server. The store is its outbox: what the server has not taken is tried again.
+
+import { HttpClient } from '../common/http-client.ts';
+import type { LinkState, Message, Outcome, Traits } from '../core/adapter.ts';
+import type { ServerLink } from '../core/server-link.ts';
+import { extensionPaths } from './extensions.ts';
+import { post } from './http-outcome.ts';
+import { Registrar, type RegistrarOptions } from './registrar.ts';
+import { paths } from './schemas.ts';
+import { outsideServerTraits } from './server-settings.ts';
+import { noticeRequest, reportBody, type Segmentation, segmentBodies } from './wire.ts';
+
+interface Request {
+  path: string;
+  body: object;
+  /** The device that we speak for, which the server must know. */
+  device?: string;
+}
+
+export type OutsideServerOptions = Omit<RegistrarOptions, 'client'> & { segmentation: Segmentation };
+
+export function serverClient({ timeout, window, auth, tls, http2 }: RegistrarOptions['settings']): HttpClient {
+  // Registration has connections beyond the window, so that it never waits behind traffic.
+  return new HttpClient({ timeoutMs: timeout, connections: window + 4, auth, tls, http2, redirects: 'anywhere' });
+}
+
+export class OutsideServer implements ServerLink<Request> {
+  readonly traits: Traits;
+  state: LinkState = { up: true, detail: 'nothing sent yet' };
+  private readonly options: OutsideServerOptions;
+  private readonly client: HttpClient;
+  private readonly registrar: Registrar | undefined;
+
+  constructor(options: OutsideServerOptions) {
+    this.options = options;
+    this.traits = outsideServerTraits(options.settings);
+    this.client = serverClient(options.settings);
+    this.registrar = options.settings.extensions ? new Registrar({ ...options, client: this.client }) : undefined;
+  }
+
+  async start(): Promise<void> {
+    this.registrar?.start();
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.registrar?.stop(), this.client.close()]);
+  }
+
+  prepare(message: Message): Request[] {
+    const { segmentation, gatewayId } = this.options;
+    const { addrType, addr } = message.originator;
+    const device = addrType === 'UE' ? addr : undefined;
+    if (message.notice) {
+      const { path, body } = noticeRequest(message, segmentation);
+      return [{ path: extensionPaths.atServer + path, body, device }];
+    }
+    if (message.report) {
+      return [{ path: `${paths.delivery}/deliver-report`, body: reportBody(message, gatewayId), device }];
+    }
+    const bodies = segmentBodies(message, segmentation);
+    return bodies.map((body) => ({ path: `${paths.delivery}/deliver-ue-message`, body, device }));
+  }
+
+  async send({ path, body, device }: Request): Promise<Outcome> {
+    const url = this.options.settings.url + path;
+    let { outcome, status } = await post(this.client, url, body);
+    const aboutRecipient = outcome.type === 'rejected' && outcome.code === 'UNKNOWN_RECIPIENT';
+    if (status === 404 && !aboutRecipient && device !== undefined && this.registrar) {
+      const failure = await this.registrar.registerNow(device);
+      if (failure !== undefined) return { type: 'retry', reason: `the server does not know ${device}: ${failure}` };
+      ({ outcome, status } = await post(this.client, url, body));
+    }
+    this.observe(outcome);
+    return outcome;
+  }
+
+  private observe(outcome: Outcome): void {
+    const { log } = this.options;
+    const trouble = 'congested' in outcome && outcome.congested ? outcome.reason : undefined;
+    if (trouble !== undefined && this.state.up)
+      log.warn({ detail: trouble }, 'the server is not taking messages; they are kept');
+    if (trouble === undefined && !this.state.up) log.info({}, 'the server takes messages again');
+    this.state = trouble === undefined ? { up: true } : { up: false, detail: trouble };
+  }
+}

@@ -1,0 +1,194 @@
+// Keeps an outside server's view equal to the device table (TS 23.554 8.2.3, 8.2.4, 8.2.9, 8.2.10).
+// What is wanted and what has been confirmed are duties in the store, so a restart registers nothing again.
+
+import type { z } from 'zod';
+import { type HttpClient, HttpFailure } from '../common/http-client.ts';
+import { backoffDelay } from '../core/backoff.ts';
+import { Chore } from '../core/chore.ts';
+import type { Gateway } from '../core/gateway.ts';
+import type { Log } from '../core/log.ts';
+import { registrationOf } from '../core/registration.ts';
+import { type Duty, type DutyResult, type Registration, registrationDuty as kind } from '../core/store.ts';
+import {
+  bulkResult,
+  extensionPaths,
+  type RegisterRequest,
+  type RegistrationResult,
+  registrationResult,
+  toUeProfile,
+} from './extensions.ts';
+import type { ServerLinkSettings } from './server-settings.ts';
+
+export interface RegistrarOptions {
+  gateway: Gateway;
+  client: HttpClient;
+  settings: ServerLinkSettings;
+  gatewayId: string;
+  publicUrl: string;
+  log: Log;
+}
+
+/** The request as a whole failed, so no device has a result. */
+class BatchFailure extends Error {
+  readonly status: number | undefined;
+  readonly afterMs: number | undefined;
+
+  constructor(reason: string, status?: number, afterMs?: number) {
+    super(reason);
+    this.status = status;
+    this.afterMs = afterMs;
+  }
+}
+
+/** A device that the server has refused is likely to be refused again, so it waits longer than a message would. */
+const longestRefusalWaitMs = 3_600_000;
+
+/** Between half and four fifths of the way to expiry, so that a fleet registered at once renews spread out. */
+function renewalTime(regExprTime: string | undefined): number | undefined {
+  if (regExprTime === undefined) return undefined;
+  return Date.now() + Math.max(1000, (Date.parse(regExprTime) - Date.now()) * (0.5 + 0.3 * Math.random()));
+}
+
+export class Registrar {
+  private readonly options: RegistrarOptions;
+  private readonly chore: Chore;
+  private readonly registering = new Map<string, Promise<string | undefined>>();
+  private batchSize: number;
+  private reviewing = true;
+  private outages = 0;
+  private quietUntil = 0;
+
+  constructor(options: RegistrarOptions) {
+    this.options = options;
+    this.batchSize = options.settings.registration.batchSize;
+    this.chore = new Chore('registration', options.settings.registration.batchWait, options.log, () =>
+      this.reconcile(),
+    );
+  }
+
+  start(): void {
+    this.chore.nudge();
+  }
+
+  stop(): Promise<void> {
+    return this.chore.stop();
+  }
+
+  /** For a device that the server does not know. Resolves to why it failed, or undefined on success. */
+  registerNow(id: string): Promise<string | undefined> {
+    const running = this.registering.get(id) ?? this.registerOne(id).finally(() => this.registering.delete(id));
+    this.registering.set(id, running);
+    return running;
+  }
+
+  private async registerOne(id: string): Promise<string | undefined> {
+    const { store, policy } = this.options.gateway;
+    const device = await store.findDevice({ id });
+    if (!device) return undefined;
+    try {
+      const result = await this.call(
+        '/register',
+        this.requestFor(id, registrationOf(device, policy)),
+        registrationResult,
+      );
+      if (result.result === 'FAILURE') return result.failureCause ?? 'the server refused the registration';
+      // The reconciler's own request is what records the new expiry.
+      await store.redoDuty({ kind, key: id });
+      return undefined;
+    } catch (error) {
+      if (error instanceof BatchFailure) return error.message;
+      throw error;
+    }
+  }
+
+  private requestFor(ueSvcId: string, registration: Registration): RegisterRequest {
+    const { gatewayId: mgwSvcId, publicUrl: targetUri } = this.options;
+    return { ueSvcId, mgwSvcId, gwType: registration.role, targetUri, ueProf: toUeProfile(registration) };
+  }
+
+  private async call<Schema extends z.ZodType>(path: string, body: object, answer: Schema): Promise<z.output<Schema>> {
+    const { client, settings } = this.options;
+    const response = await client
+      .request({ method: 'POST', url: settings.url + extensionPaths.registration + path, body })
+      .catch((error: unknown) =>
+        Promise.reject(error instanceof HttpFailure ? new BatchFailure(error.message) : error),
+      );
+    if (!response.ok) throw new BatchFailure(response.describe(), response.status, response.retryAfterMs);
+    const parsed = answer.safeParse(response.json());
+    if (!parsed.success) throw new BatchFailure(`the answer to ${path} is not a registration result`);
+    return parsed.data;
+  }
+
+  private async send(duties: Duty[]): Promise<RegistrationResult[]> {
+    const { gatewayId: mgwSvcId } = this.options;
+    const [first] = duties;
+    const count = duties.length;
+    if (first?.remove) {
+      if (count === 1) return [await this.call('/deregister', { ueSvcId: first.key, mgwSvcId }, registrationResult)];
+      return (
+        await this.call('/bulk-deregister', { count, mgwSvcId, ueSvcIds: duties.map(({ key }) => key) }, bulkResult)
+      ).responses;
+    }
+    const requests = duties.map(({ key, wanted }) => this.requestFor(key, wanted as Registration));
+    if (requests[0] && count === 1) return [await this.call('/register', requests[0], registrationResult)];
+    return (await this.call('/bulk-register', { count, requests }, bulkResult)).responses;
+  }
+
+  private resultOf({ key, version, failures }: Duty, answer: RegistrationResult | undefined): DutyResult {
+    if (answer?.result === 'SUCCESS') return { key, version, againAt: renewalTime(answer.regExprTime) };
+    const error = answer ? (answer.failureCause ?? 'refused, with no cause given') : 'the answer left this device out';
+    const backoff = { initial: this.options.gateway.policy.retry.initial, max: longestRefusalWaitMs };
+    return { key, version, error, againAt: Date.now() + backoffDelay(backoff, failures + 1) };
+  }
+
+  private afterFailure(duties: Duty[], { status, message: error, afterMs }: BatchFailure): DutyResult[] {
+    const { gateway, log } = this.options;
+    const [only] = duties.length === 1 ? duties : [];
+    if (status === 413 && !only) {
+      this.batchSize = Math.min(this.batchSize, Math.ceil(duties.length / 2));
+      log.warn(
+        { batchSize: this.batchSize },
+        'the server refused a registration batch as too large; sending smaller ones',
+      );
+      return duties.map(({ key, version }) => ({ key, version, error, againAt: Date.now() }));
+    }
+    if (only?.remove && status === 404) return [{ key: only.key, version: only.version }];
+    if (only && (status === 400 || status === 403 || status === 413)) {
+      return [this.resultOf(only, { ueSvcId: only.key, result: 'FAILURE', failureCause: error })];
+    }
+    if (this.outages++ === 0) log.warn({ error }, 'registration failed; it will be retried');
+    const waitMs = afterMs ?? backoffDelay(gateway.policy.retry, this.outages);
+    this.quietUntil = performance.now() + waitMs;
+    return duties.map(({ key, version }) => ({ key, version, error, againAt: Date.now() + waitMs }));
+  }
+
+  private async carryOut(duties: Duty[]): Promise<DutyResult[]> {
+    if (duties.length === 0) return [];
+    try {
+      const answers = new Map((await this.send(duties)).map((answer) => [answer.ueSvcId, answer]));
+      this.outages = 0;
+      return duties.map((duty) => this.resultOf(duty, answers.get(duty.key)));
+    } catch (error) {
+      if (error instanceof BatchFailure) return this.afterFailure(duties, error);
+      throw error;
+    }
+  }
+
+  private async reconcile(): Promise<boolean> {
+    const { gateway, settings, gatewayId, publicUrl } = this.options;
+    const { store } = gateway;
+    this.reviewing &&= await store.reviewDuties({
+      kind,
+      fingerprint: JSON.stringify([settings.url, gatewayId, publicUrl]),
+    });
+    if (performance.now() < this.quietUntil) return this.reviewing;
+    const limit = this.batchSize;
+    const duties = await store.claimDuties({ kind, limit, leaseMs: settings.timeout + 4000 });
+    if (duties.length === 0) return this.reviewing;
+    const results = await Promise.all(
+      [true, false].map((remove) => this.carryOut(duties.filter((duty) => duty.remove === remove))),
+    );
+    await store.settleDuties({ kind, results: results.flat() });
+    return this.reviewing || duties.length >= this.batchSize;
+  }
+}

@@ -1,0 +1,71 @@
+// The bodies of TS 29.538. Fields that we do not know are dropped, so that a later release's server works.
+
+import { z } from 'zod';
+import { identifier } from '../common/settings.ts';
+import { priorities } from '../core/message.ts';
+import { mostSegments } from '../core/reassembly.ts';
+
+export const address = z.object({ addrType: identifier.max(32), addr: identifier }).meta({ id: 'Address' });
+
+export const dateTime = z.iso.datetime({
+  offset: true,
+  error: 'expected a date and time such as 2030-01-31T12:00:00Z',
+});
+
+const segmentNumber = z.int().min(0).max(mostSegments);
+
+const segParams = z.object({
+  segId: identifier.optional(),
+  totalSegCount: segmentNumber.optional(),
+  segNumb: segmentNumber.optional(),
+  lastSegFlag: z.boolean().optional(),
+});
+
+/** The standard leaves the list open, so a value that we do not know counts as none. */
+const priority = z.string().transform((text) => priorities.find((known) => known === text));
+
+/** L3G and N3G. The last three fields are not in those bodies; our own server sends them. */
+export const messageDelivery = z.object({
+  oriAddr: address,
+  destAddr: address,
+  msgId: identifier,
+  appId: identifier.optional(),
+  delivStReqInd: z.boolean().optional(),
+  payload: z.string().optional(),
+  segInd: z.boolean().optional(),
+  segParams: segParams.optional(),
+  priority: priority.optional(),
+  stoAndFwInd: z.boolean().optional(),
+  stoAndFwParams: z.object({ exprTime: dateTime.optional() }).optional(),
+});
+
+export type MessageDelivery = z.output<typeof messageDelivery>;
+
+export const broadcastDelivery = messageDelivery.partial({ destAddr: true });
+
+/** `ASMessageDelivery` and `UEMessageDelivery`. */
+export const serverDelivery = messageDelivery.required({ stoAndFwInd: true });
+
+export const deliveryStatusReport = z.object({
+  oriAddr: address,
+  destAddr: address,
+  msgId: identifier,
+  delivSt: z.enum(['REPT_DELY_SUCCESS', 'REPT_DELY_FAILED']),
+  failureCause: z.string().optional(),
+});
+
+export type DeliveryStatusReport = z.output<typeof deliveryStatusReport>;
+
+export interface MessageDeliveryAck {
+  oriAddr: z.output<typeof address>;
+  msgId: string;
+  status?: 'DELY_FAILED' | 'DELY_STORED';
+  failureCause?: string;
+}
+
+export const paths = {
+  deliverTo: (role: 'L3G' | 'N3G' | 'BMG'): string => `/msgg-${role === 'BMG' ? 'bg' : role.toLowerCase()}delivery/v1`,
+  delivery: '/msgs-msgdelivery/v1',
+  asRegistration: '/msgs-asregistration/v1',
+  topics: '/msgs-topiclistevent/v1',
+};

@@ -1,0 +1,123 @@
+// Between the bodies on the wire and the core's envelopes.
+
+import { Problem } from '../common/problem.ts';
+import type { Envelope, Segment } from '../core/message.ts';
+import { splitText } from '../core/reassembly.ts';
+import type { DeliveryStatusReport, MessageDelivery } from './schemas.ts';
+
+export interface Segmentation {
+  /** Octets of payload in a segment. */
+  size: number;
+  /** The number of the first segment on the wire. */
+  firstNumber: 0 | 1;
+}
+
+export function toEnvelope(body: MessageDelivery): Envelope {
+  const exprTime = body.stoAndFwParams?.exprTime;
+  return {
+    originator: body.oriAddr,
+    recipient: body.destAddr,
+    msgId: body.msgId,
+    appId: body.appId,
+    payload: body.payload,
+    wantsReport: body.delivStReqInd,
+    priority: body.priority,
+    storeAndForward: body.stoAndFwInd,
+    expiresAt: exprTime === undefined ? undefined : Date.parse(exprTime),
+  };
+}
+
+function badSegment(field: string, reason: string): Problem {
+  const param = `/segParams/${field}`;
+  return new Problem(400, 'OPTIONAL_IE_INCORRECT', `${param}: ${reason}`, { invalidParams: [{ param, reason }] });
+}
+
+/** Undefined for a message that is whole. */
+export function toSegment(
+  { segInd, segParams = {}, msgId }: MessageDelivery,
+  { firstNumber }: Segmentation,
+): Segment | undefined {
+  const { segId = msgId, segNumb, totalSegCount, lastSegFlag } = segParams;
+  if (!(segInd ?? segNumb !== undefined)) return undefined;
+  if (segNumb === undefined) throw badSegment('segNumb', 'a segment needs its number');
+  const number = segNumb - firstNumber + 1;
+  if (number < 1) throw badSegment('segNumb', 'segments are numbered from 1; segmentation.firstNumber changes that');
+  if (totalSegCount === 0) throw badSegment('totalSegCount', 'must be at least 1');
+  if (lastSegFlag && totalSegCount !== undefined && totalSegCount !== number) {
+    throw badSegment('lastSegFlag', `segment ${segNumb} is not the last of ${totalSegCount}`);
+  }
+  if (totalSegCount !== undefined && number > totalSegCount)
+    throw badSegment('segNumb', `lies beyond the total of ${totalSegCount}`);
+  return { segId, number, total: lastSegFlag ? number : totalSegCount };
+}
+
+export function reportEnvelope({ oriAddr, destAddr, msgId, delivSt, failureCause }: DeliveryStatusReport): Envelope {
+  const delivered = delivSt === 'REPT_DELY_SUCCESS';
+  const report = delivered ? { delivered } : { delivered, failureCause: failureCause?.slice(0, 2000) };
+  return { originator: oriAddr, recipient: destAddr, msgId, report };
+}
+
+export function reportBody(
+  { originator, recipient, msgId, report }: Envelope,
+  gatewayId: string,
+): DeliveryStatusReport {
+  // The specification names no originator for the report on a broadcast.
+  const oriAddr = originator.addrType === 'BC' ? { addrType: 'AS', addr: gatewayId } : originator;
+  const body: DeliveryStatusReport = { oriAddr, destAddr: recipient, msgId, delivSt: 'REPT_DELY_SUCCESS' };
+  return report?.delivered ? body : { ...body, delivSt: 'REPT_DELY_FAILED', failureCause: report?.failureCause };
+}
+
+/** `grpSrvId` and `msgTopic` are Release 19's names for where a copy came from. */
+export function messageBody(envelope: Envelope): MessageDelivery & { grpSrvId?: string; msgTopic?: string } {
+  const { expiresAt, storeAndForward = true, via } = envelope;
+  return {
+    ...(via && { [via.addrType === 'GROUP' ? 'grpSrvId' : 'msgTopic']: via.addr }),
+    oriAddr: envelope.originator,
+    destAddr: envelope.recipient,
+    msgId: envelope.msgId,
+    appId: envelope.appId,
+    delivStReqInd: envelope.wantsReport,
+    payload: envelope.payload,
+    priority: envelope.priority,
+    stoAndFwInd: storeAndForward,
+    stoAndFwParams: expiresAt === undefined ? undefined : { exprTime: new Date(expiresAt).toISOString() },
+  };
+}
+
+/** The message whole, or its segments; of a resend, only those that were asked for. */
+export function segmentBodies(envelope: Envelope, { size, firstNumber }: Segmentation): MessageDelivery[] {
+  const whole = messageBody(envelope);
+  const pieces = splitText(envelope.payload ?? '', size);
+  if (pieces.length === 1) return [whole];
+  const { onlySegments = [[1, pieces.length]] } = envelope;
+  return pieces
+    .map((payload, index) => ({
+      ...whole,
+      payload,
+      delivStReqInd: index === 0 ? whole.delivStReqInd : undefined,
+      segInd: true,
+      segParams: {
+        segId: envelope.msgId,
+        segNumb: index + firstNumber,
+        totalSegCount: index === 0 ? pieces.length : undefined,
+        lastSegFlag: index === pieces.length - 1 || undefined,
+      },
+    }))
+    .filter((_, index) => onlySegments.some(([first, last]) => first <= index + 1 && index + 1 <= last));
+}
+
+/** A notice's path below the extension's root, and its body. */
+export function noticeRequest(
+  { originator, recipient, msgId, notice }: Envelope,
+  { firstNumber }: Segmentation,
+): { path: string; body: object } {
+  const about = { oriAddr: originator, destAddr: recipient, msgId, segId: notice?.segId };
+  if (notice?.type !== 'recovery') {
+    return { path: '/segment-confirmation', body: { ...about, result: notice?.success ? 'SUCCESS' : 'FAILURE' } };
+  }
+  const ranges = notice.ranges.map(([first, last]) => ({
+    start: first - 1 + firstNumber,
+    end: last - 1 + firstNumber,
+  }));
+  return { path: '/segment-recovery', body: { ...about, ranges } };
+}
