@@ -1,0 +1,75 @@
+// `msgs-asregistration` and `msgs-topiclistevent`: where an application is reached, and which topics are followed.
+
+import { randomUUID } from 'node:crypto';
+import type Router from '@koa/router';
+import { z } from 'zod';
+import { forbidden, Problem } from '../common/problem.ts';
+import { httpUrl, identifier } from '../common/settings.ts';
+import { address, dateTime, paths } from '../msgin5g/schemas.ts';
+import type { ServerRouteContext } from './callers.ts';
+import type { PeerRegistration } from './directory.ts';
+import { isAllowed, isBelow } from './permissions.ts';
+import { applicationQueue } from './settings.ts';
+
+const asRegistration = z.object({ asSvcId: identifier, targetUri: httpUrl.max(2000).optional() });
+
+const topicUnsubscription = z.object({ oriAddr: address, msgTopics: z.array(identifier).min(1).max(100) });
+
+const topicSubscription = topicUnsubscription.extend({
+  exprTime: dateTime.refine((time) => Date.parse(time) > Date.now(), 'is in the past').optional(),
+});
+
+export function addApplicationRoutes(
+  router: Router,
+  { server, callers, read }: ServerRouteContext,
+  publicUrl: string,
+): void {
+  const { directory } = server;
+  const registrations = `${paths.asRegistration}/registrations`;
+
+  router.post(registrations, async (context) => {
+    const application = callers.application(context);
+    const { asSvcId, targetUri } = await read(context, asRegistration);
+    await callers.requireVoice({ application }, { addrType: 'AS', addr: asSvcId });
+    if (targetUri !== undefined && !isBelow(application.targetUriPrefixes, targetUri)) {
+      throw forbidden(`the targetUri must be below ${application.targetUriPrefixes?.join(' or ')}`);
+    }
+    const queue = applicationQueue(asSvcId);
+    const { registrationId = randomUUID() } = (await directory.peers.get<PeerRegistration>(queue)) ?? {};
+    await directory.peers.put(queue, { registrationId, targetUri } satisfies PeerRegistration);
+    await server.readRegistrations();
+    context.status = 201;
+    context.set('location', `${publicUrl}${registrations}/${registrationId}`);
+    context.body = { asSvcId, result: { status: 201, title: 'Registered' } };
+  });
+
+  router.delete(`${registrations}/:registrationId`, async (context) => {
+    const queue = applicationQueue(callers.application(context).id);
+    const registration = await directory.peers.get<PeerRegistration>(queue);
+    if (!registration || registration.registrationId !== context.params.registrationId) {
+      throw new Problem(404, 'REGISTRATION_NOT_FOUND', 'this application has no such registration');
+    }
+    await directory.peers.delete(queue);
+    await server.readRegistrations();
+    context.status = 204;
+  });
+
+  router.post(`${paths.topics}/request-topic-subscription`, async (context) => {
+    const caller = callers.any(context);
+    const { oriAddr, msgTopics, exprTime } = await read(context, topicSubscription);
+    await callers.requireVoice(caller, oriAddr);
+    const barred = msgTopics.find((topic) => !isAllowed(caller.application?.recipients, topic));
+    if (barred !== undefined) throw forbidden(`${oriAddr.addr} may not subscribe to ${barred}`);
+    const expiresAt = exprTime === undefined ? undefined : Date.parse(exprTime);
+    await Promise.all(msgTopics.map((topic) => directory.subscribe(topic, oriAddr, expiresAt)));
+    context.body = { subStat: 'SUBSCRIBED', exprTime };
+  });
+
+  router.post(`${paths.topics}/request-topic-unsubscription`, async (context) => {
+    const caller = callers.any(context);
+    const { oriAddr, msgTopics } = await read(context, topicUnsubscription);
+    await callers.requireVoice(caller, oriAddr);
+    await Promise.all(msgTopics.map((topic) => directory.unsubscribe(topic, oriAddr)));
+    context.status = 204;
+  });
+}

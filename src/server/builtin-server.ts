@@ -1,0 +1,128 @@
+// The built-in MSGin5G Server. To the gateway it is one more `ServerLink`; its own queues run on the core's dispatchers.
+
+import type { LinkState, Message, Outcome, Traits } from '../core/adapter.ts';
+import { Chore } from '../core/chore.ts';
+import type { Gateway } from '../core/gateway.ts';
+import type { Log } from '../core/log.ts';
+import type { Envelope } from '../core/message.ts';
+import type { ServerLink } from '../core/server-link.ts';
+import type { Segmentation } from '../msgin5g/wire.ts';
+import { envelopeOf, outcomeOfAcceptance, outcomeOfStoreError, PeerCarrier, peerTraits } from './carriers.ts';
+import { Directory, type PeerRegistration } from './directory.ts';
+import { FanOut, fanOutTraits } from './fan-out.ts';
+import { isBelow } from './permissions.ts';
+import { Routing } from './routing.ts';
+import { applicationQueue, type BuiltinSettings, fanOutQueue, gatewayQueue } from './settings.ts';
+
+export interface BuiltinServerOptions {
+  gateway: Gateway;
+  gatewayId: string;
+  settings: BuiltinSettings;
+  segmentation: Segmentation;
+  drainMs: number;
+  log: Log;
+}
+
+interface Peer {
+  carrier: PeerCarrier;
+  queue: ReturnType<Gateway['addCarrier']>;
+  chooseUri: (registered: string | undefined) => string | undefined;
+}
+
+export const builtinLinkTraits: Traits = { window: 256, idempotent: true };
+
+export function builtinQueues({ applications, gateways }: BuiltinSettings): Record<string, Traits> {
+  return Object.fromEntries([
+    [fanOutQueue, fanOutTraits],
+    ...applications.map(({ id, window }) => [applicationQueue(id), peerTraits(window)]),
+    ...gateways.map(({ id, window }) => [gatewayQueue(id), peerTraits(window)]),
+  ]) as Record<string, Traits>;
+}
+
+const unregistered: LinkState = { up: false, detail: 'no targetUri is configured or registered' };
+
+export class BuiltinServer implements ServerLink<Envelope> {
+  readonly traits = builtinLinkTraits;
+  readonly state: LinkState = { up: true, detail: 'built in' };
+  readonly options: BuiltinServerOptions;
+  readonly directory: Directory;
+  readonly routing: Routing;
+  private readonly fanOut: FanOut;
+  private readonly peers = new Map<string, Peer>();
+  /** Another node may have taken a registration. */
+  private readonly watch: Chore;
+
+  constructor(options: BuiltinServerOptions) {
+    const { gateway, settings, log } = options;
+    this.options = options;
+    this.directory = new Directory(gateway.store);
+    this.routing = new Routing(gateway, settings, this.directory);
+    this.fanOut = new FanOut(this.routing, this.directory, settings.groups);
+    this.watch = new Chore('peer registrations', 1000, log, () => this.readRegistrations().then(() => false));
+  }
+
+  async start(): Promise<void> {
+    const { gateway, gatewayId, settings, segmentation } = this.options;
+    const add = (name: string, carrier: PeerCarrier, chooseUri: Peer['chooseUri']): void => {
+      const queue = gateway.addCarrier(name, carrier);
+      queue.setLink(unregistered);
+      this.peers.set(name, { carrier, queue, chooseUri });
+    };
+    const context = { gatewayId, segmentation, timeoutMs: settings.timeout };
+    for (const application of settings.applications) {
+      add(applicationQueue(application.id), new PeerCarrier(application, context), (registered) =>
+        registered !== undefined && isBelow(application.targetUriPrefixes, registered)
+          ? registered
+          : application.targetUri,
+      );
+    }
+    for (const remote of settings.gateways) {
+      add(gatewayQueue(remote.id), new PeerCarrier(remote, context), (registered) => remote.url ?? registered);
+    }
+    gateway.addCarrier(fanOutQueue, this.fanOut);
+    await this.readRegistrations();
+    this.watch.nudge();
+  }
+
+  async stop(): Promise<void> {
+    const { gateway, drainMs } = this.options;
+    this.fanOut.stopping = true;
+    await this.watch.stop();
+    await Promise.all([fanOutQueue, ...this.peers.keys()].map((name) => gateway.removeQueue(name, drainMs)));
+    await Promise.all([...this.peers.values()].map(({ carrier }) => carrier.close()));
+  }
+
+  async readRegistrations(): Promise<void> {
+    await Promise.all(
+      [...this.peers].map(async ([name, { carrier, queue, chooseUri }]) => {
+        carrier.targetUri = chooseUri((await this.directory.peers.get<PeerRegistration>(name))?.targetUri);
+        const up = carrier.targetUri !== undefined;
+        if (up !== queue.link.up) queue.setLink(up ? { up } : unregistered);
+      }),
+    );
+  }
+
+  isAway(queue: string): boolean {
+    return this.peers.get(queue)?.queue.link.up === false;
+  }
+
+  prepare(message: Message): Envelope[] {
+    return [envelopeOf(message)];
+  }
+
+  send(envelope: Envelope): Promise<Outcome> {
+    return this.take(envelope).catch(outcomeOfStoreError);
+  }
+
+  private async take(envelope: Envelope): Promise<Outcome> {
+    const { recipient, report, notice } = envelope;
+    if (report && recipient.addrType === 'AS' && recipient.addr === this.options.gatewayId) {
+      return { type: 'delivered', note: "an operator's message; its outcome is in the history" };
+    }
+    if (notice && !(recipient.addrType === 'UE' && (await this.routing.remoteDevice(recipient.addr)))) {
+      return { type: 'delivered', note: 'only a gateway has an API for this notice' };
+    }
+    // A report's own long life is for the wait on a server or an application, and each hop sets it anew.
+    return outcomeOfAcceptance(await this.routing.route(report ? { ...envelope, expiresAt: undefined } : envelope));
+  }
+}

@@ -1,0 +1,122 @@
+// `msgs-msgdelivery`: messages and reports from applications and from other gateways.
+
+import type Router from '@koa/router';
+import type { Context } from 'koa';
+import { Problem } from '../common/problem.ts';
+import type { ReceiptResult } from '../core/adapter.ts';
+import { failureCause, parseFailureCause } from '../core/failure.ts';
+import { type Address, repeatKey } from '../core/message.ts';
+import type { MessageRecord } from '../core/record.ts';
+import { heedNotice, throwIfRefused } from '../msgin5g/acceptance.ts';
+import { extensionPaths } from '../msgin5g/extensions.ts';
+import { addNoticeRoutes } from '../msgin5g/notice-routes.ts';
+import {
+  type DeliveryStatusReport,
+  deliveryStatusReport,
+  type MessageDeliveryAck,
+  paths,
+  serverDelivery,
+} from '../msgin5g/schemas.ts';
+import { toEnvelope, toSegment } from '../msgin5g/wire.ts';
+import type { Caller, ServerRouteContext } from './callers.ts';
+import { refOf } from './carriers.ts';
+import { isAllowed } from './permissions.ts';
+import { applicationQueue, gatewayQueue } from './settings.ts';
+
+function receiptOf({ delivSt, failureCause: cause = 'no cause given' }: DeliveryStatusReport): ReceiptResult {
+  if (delivSt === 'REPT_DELY_SUCCESS') return { type: 'delivered' };
+  return { type: 'failed', ...parseFailureCause(cause.slice(0, 1000), 'DELIVERY_FAILED') };
+}
+
+export function addDeliveryRoutes(router: Router, { server, callers, read }: ServerRouteContext): void {
+  const { gateway, segmentation } = server.options;
+  const { store } = gateway;
+
+  async function deliver(context: Context, caller: Caller): Promise<void> {
+    const body = await read(context, serverDelivery);
+    const { oriAddr, destAddr, msgId } = body;
+    await callers.requireVoice(caller, oriAddr);
+    if (!isAllowed(caller.application?.recipients, destAddr.addr)) {
+      throwIfRefused({
+        status: 'refused',
+        failure: { code: 'NOT_ALLOWED', reason: `${oriAddr.addr} may not write to ${destAddr.addr}` },
+      });
+    }
+    const acceptance = await server.routing.route(toEnvelope(body), { segment: toSegment(body, segmentation) });
+    throwIfRefused(acceptance);
+    const ack: MessageDeliveryAck = { oriAddr, msgId };
+    if ('failed' in acceptance && acceptance.failed) {
+      ack.status = 'DELY_FAILED';
+      ack.failureCause = failureCause(acceptance.failed);
+    } else if (
+      ('held' in acceptance && acceptance.held) ||
+      (destAddr.addrType === 'AS' && server.isAway(applicationQueue(destAddr.addr)))
+    ) {
+      ack.status = 'DELY_STORED';
+    }
+    context.body = ack;
+  }
+
+  /** Whom a report is about. One on a broadcast comes in the gateway's own name, and may be about any of its areas. */
+  async function subjectsOf(caller: Caller, from: Address): Promise<Address[]> {
+    if (caller.gateway && from.addrType === 'AS' && from.addr === caller.gateway.id) {
+      return caller.gateway.areas.map((addr) => ({ addrType: 'BC', addr }));
+    }
+    await callers.requireVoice(caller, from);
+    return [from];
+  }
+
+  async function forwardedTo(
+    subjects: Address[],
+    { destAddr: originator, msgId, delivSt }: DeliveryStatusReport,
+  ): Promise<MessageRecord | undefined> {
+    let finished: MessageRecord | undefined;
+    for (const recipient of subjects) {
+      const key = repeatKey({ hop: 'server', kind: 'forward', envelope: { msgId, originator, recipient } });
+      const message = await store.annotate({ key, event: 'report', detail: delivSt });
+      if (message && message.progress.phase !== 'done') return message;
+      finished ??= message;
+    }
+    return finished;
+  }
+
+  router.post(`${paths.delivery}/deliver-as-message`, (context) =>
+    deliver(context, { application: callers.application(context) }),
+  );
+  router.post(`${paths.delivery}/deliver-ue-message`, (context) =>
+    deliver(context, { gateway: callers.gateway(context) }),
+  );
+
+  router.post(`${paths.delivery}/deliver-report`, async (context) => {
+    const caller = callers.any(context);
+    const body = await read(context, deliveryStatusReport);
+    const queue = caller.application ? applicationQueue(caller.application.id) : gatewayQueue(caller.gateway.id);
+    const subjects = await subjectsOf(caller, body.oriAddr).catch((error: unknown) => {
+      // A device that was removed and de-registered still has reports to give; the check on the queue below covers it.
+      if (error instanceof Problem && error.status === 404) return [body.oriAddr];
+      throw error;
+    });
+    const message = await forwardedTo(subjects, body);
+    if (message?.progress.route.adapter !== queue) {
+      const reason = `no message ${body.msgId} from ${body.destAddr.addr} was sent to you`;
+      throw new Problem(404, 'UNKNOWN_RECIPIENT', failureCause({ code: 'UNKNOWN_RECIPIENT', reason }));
+    }
+    const { envelope } = message.body;
+    if (envelope.wantsReport && message.progress.phase !== 'done') {
+      await store.receipt({ queue, receipt: { ref: refOf(envelope), result: receiptOf(body) } });
+    }
+    context.body = { oriAddr: body.oriAddr, msgId: body.msgId } satisfies MessageDeliveryAck;
+  });
+
+  const readFromGateway: ServerRouteContext['read'] = (context, schema) => {
+    callers.gateway(context);
+    return read(context, schema);
+  };
+  addNoticeRoutes(router, extensionPaths.atServer, { read: readFromGateway, segmentation }, async (about, context) => {
+    const remote = callers.gateway(context);
+    const { addrType, addr } = about.originator;
+    if (addrType !== 'BC' || !remote.areas.includes(addr))
+      await callers.requireVoice({ gateway: remote }, about.originator);
+    await heedNotice(store, { hop: 'server', kind: 'forward' }, about);
+  });
+}

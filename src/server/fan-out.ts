@@ -1,0 +1,63 @@
+// Copies a message to the members of a group or the subscribers of a topic, a page at a time.
+// After a crash it starts again from the first; the copies that exist are dropped as repeats.
+
+import type { Carrier, Message, Outcome, Traits } from '../core/adapter.ts';
+import { type Address, type Envelope, sameAddress } from '../core/message.ts';
+import { envelopeOf, outcomeOfAcceptance, outcomeOfStoreError } from './carriers.ts';
+import type { Directory } from './directory.ts';
+import type { Routing } from './routing.ts';
+import type { BuiltinSettings } from './settings.ts';
+
+/** Small enough that the commit which holds a page keeps nobody waiting. */
+const pageSize = 100;
+
+export const fanOutTraits: Traits = { window: 4, idempotent: true };
+
+export class FanOut implements Carrier<Envelope> {
+  readonly traits = fanOutTraits;
+  stopping = false;
+  private readonly routing: Routing;
+  private readonly directory: Directory;
+  private readonly groups: BuiltinSettings['groups'];
+
+  constructor(routing: Routing, directory: Directory, groups: BuiltinSettings['groups']) {
+    this.routing = routing;
+    this.directory = directory;
+    this.groups = groups;
+  }
+
+  prepare(message: Message): Envelope[] {
+    return [envelopeOf(message)];
+  }
+
+  send(envelope: Envelope): Promise<Outcome> {
+    return this.copy(envelope).catch(outcomeOfStoreError);
+  }
+
+  private async copy(envelope: Envelope): Promise<Outcome> {
+    const { originator, recipient: via } = envelope;
+    let copies = 0;
+    const pages = via.addrType === 'TOPIC' ? this.directory.subscribers(via.addr, pageSize) : this.members(via.addr);
+    for await (const page of pages) {
+      if (this.stopping) return { type: 'retry', reason: 'the server is stopping', afterMs: 0 };
+      const recipients = page.filter((member) => !sameAddress(member, originator));
+      const acceptances = await Promise.all(
+        recipients.map((recipient) => this.routing.route({ ...envelope, recipient, via }, { recordRefusal: true })),
+      );
+      const setback = acceptances.map(outcomeOfAcceptance).find(({ type }) => type === 'retry');
+      if (setback) return setback;
+      copies += acceptances.filter(({ status }) => status === 'accepted' || status === 'repeat').length;
+    }
+    if (copies > 0) return { type: 'delivered', note: `${copies} copies` };
+    return { type: 'rejected', code: 'UNKNOWN_RECIPIENT', reason: `${via.addr} has nobody to receive the message` };
+  }
+
+  private *members(group: string): Generator<Address[]> {
+    const ids = Object.hasOwn(this.groups, group) ? (this.groups[group] ?? []) : [];
+    for (let start = 0; start < ids.length; start += pageSize) {
+      yield ids
+        .slice(start, start + pageSize)
+        .map((addr) => ({ addrType: this.routing.isApplication(addr) ? 'AS' : 'UE', addr }));
+    }
+  }
+}

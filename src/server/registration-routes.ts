@@ -1,0 +1,115 @@
+// The server's side of the registration extension: other gateways say which devices they have.
+
+import type Router from '@koa/router';
+import { forbidden, Problem } from '../common/problem.ts';
+import { deviceAddress } from '../core/message.ts';
+import { candidateById } from '../core/patterns.ts';
+import * as wire from '../msgin5g/extensions.ts';
+import type { ServerRouteContext } from './callers.ts';
+import type { PeerRegistration, RemoteDevice } from './directory.ts';
+import { isAllowed } from './permissions.ts';
+import { gatewayQueue, type RemoteGatewaySettings } from './settings.ts';
+
+function failure(ueSvcId: string, reason: string): wire.RegistrationResult {
+  return { ueSvcId, result: 'FAILURE', failureCause: `NOT_ALLOWED: ${reason}` };
+}
+
+function requireOwnId(remote: RemoteGatewaySettings, mgwSvcId: string): void {
+  if (mgwSvcId !== remote.id) throw forbidden(`this token speaks only as the gateway ${remote.id}`);
+}
+
+function requireCount(count: number, length: number): void {
+  if (count === length) return;
+  const invalidParams = [{ param: '/count', reason: `is ${count}, but the list has ${length} entries` }];
+  throw new Problem(400, 'MANDATORY_IE_INCORRECT', `/count: ${invalidParams[0]?.reason}`, { invalidParams });
+}
+
+export function addRegistrationRoutes(router: Router, { server, callers, read }: ServerRouteContext): void {
+  const { directory, options } = server;
+  const { gateway, settings } = options;
+  const root = wire.extensionPaths.registration;
+
+  const isAnothers = (known: RemoteDevice | undefined, remote: RemoteGatewaySettings): boolean =>
+    known?.gateway !== remote.id && settings.gateways.some(({ id }) => id === known?.gateway);
+
+  async function endSubscriptions(id: string, topics: string[] = []): Promise<void> {
+    await Promise.all(topics.map((topic) => directory.unsubscribe(topic, deviceAddress(id))));
+  }
+
+  async function register(
+    remote: RemoteGatewaySettings,
+    { ueSvcId, gwType, ueProf }: wire.RegisterRequest,
+  ): Promise<wire.RegistrationResult> {
+    if (!isAllowed(remote.devices, ueSvcId)) return failure(ueSvcId, `${remote.id} may not register this id`);
+    const [known, local] = await Promise.all([
+      directory.devices.get<RemoteDevice>(ueSvcId),
+      gateway.store.findDevice({ id: ueSvcId }),
+    ]);
+    const taken = failure(ueSvcId, 'the device belongs to another gateway');
+    if (local || candidateById(gateway.patterns, ueSvcId) || isAnothers(known, remote)) return taken;
+    const expiresAt = Date.now() + settings.registrationLifetime;
+    const topics = ueProf?.msgTopics;
+    const entry: RemoteDevice = { gateway: remote.id, role: gwType, topics };
+    if (!(await directory.devices.swap(ueSvcId, known, entry, { expiresAt }))) {
+      // Somebody wrote between our read and our write: this gateway again, or another.
+      if ((await directory.devices.get<RemoteDevice>(ueSvcId))?.gateway !== remote.id) return taken;
+    }
+    await endSubscriptions(
+      ueSvcId,
+      known?.topics?.filter((topic) => !topics?.includes(topic)),
+    );
+    await Promise.all((topics ?? []).map((topic) => directory.subscribe(topic, deviceAddress(ueSvcId), expiresAt)));
+    return { ueSvcId, result: 'SUCCESS', regExprTime: new Date(expiresAt).toISOString() };
+  }
+
+  async function registerAll(
+    remote: RemoteGatewaySettings,
+    requests: wire.RegisterRequest[],
+  ): Promise<wire.RegistrationResult[]> {
+    for (const { mgwSvcId } of requests) requireOwnId(remote, mgwSvcId);
+    const targetUri = requests.at(-1)?.targetUri.replace(/\/+$/, '');
+    const queue = gatewayQueue(remote.id);
+    if (targetUri !== undefined && (await directory.peers.get<PeerRegistration>(queue))?.targetUri !== targetUri) {
+      await directory.peers.put(queue, { targetUri } satisfies PeerRegistration);
+      await server.readRegistrations();
+    }
+    return Promise.all(requests.map((request) => register(remote, request)));
+  }
+
+  async function deregister(remote: RemoteGatewaySettings, ueSvcId: string): Promise<wire.RegistrationResult> {
+    const known = await directory.devices.get<RemoteDevice>(ueSvcId);
+    // What this gateway does not hold, it has no need to give up; the other's registration stands.
+    if (known?.gateway === remote.id) {
+      await endSubscriptions(ueSvcId, known.topics);
+      await directory.devices.swap(ueSvcId, known, undefined);
+    }
+    return { ueSvcId, result: 'SUCCESS' };
+  }
+
+  router.post(`${root}/register`, async (context) => {
+    const remote = callers.gateway(context);
+    [context.body] = await registerAll(remote, [await read(context, wire.registerRequest)]);
+  });
+
+  router.post(`${root}/bulk-register`, async (context) => {
+    const remote = callers.gateway(context);
+    const { count, requests } = await read(context, wire.bulkRegisterRequest);
+    requireCount(count, requests.length);
+    context.body = { count, responses: await registerAll(remote, requests) };
+  });
+
+  router.post(`${root}/deregister`, async (context) => {
+    const remote = callers.gateway(context);
+    const { ueSvcId, mgwSvcId } = await read(context, wire.deregisterRequest);
+    requireOwnId(remote, mgwSvcId);
+    context.body = await deregister(remote, ueSvcId);
+  });
+
+  router.post(`${root}/bulk-deregister`, async (context) => {
+    const remote = callers.gateway(context);
+    const { count, mgwSvcId, ueSvcIds } = await read(context, wire.bulkDeregisterRequest);
+    requireOwnId(remote, mgwSvcId);
+    requireCount(count, ueSvcIds.length);
+    context.body = { count, responses: await Promise.all(ueSvcIds.map((id) => deregister(remote, id))) };
+  });
+}

@@ -1,0 +1,80 @@
+// Where the built-in server takes a message, a report or a notice (TS 23.554 8.7). One for a local device or area goes
+// straight into the gateway's own queue; any other is stored for an application, another gateway or a fan-out.
+
+import { downlink, queueOfArea } from '../core/downlink.ts';
+import type { Gateway } from '../core/gateway.ts';
+import type { Envelope, Kind, Segment, Target } from '../core/message.ts';
+import type { Acceptance } from '../core/store.ts';
+import { submit } from '../msgin5g/acceptance.ts';
+import type { Directory, RemoteDevice } from './directory.ts';
+import { applicationQueue, type BuiltinSettings, fanOutQueue, gatewayQueue } from './settings.ts';
+
+export interface RouteOptions {
+  segment?: Segment;
+  recordRefusal?: boolean;
+}
+
+function kindOf({ report, notice }: Envelope): Kind {
+  if (report) return 'report';
+  return notice ? 'notice' : 'forward';
+}
+
+export class Routing {
+  private readonly gateway: Gateway;
+  private readonly settings: BuiltinSettings;
+  private readonly directory: Directory;
+  private readonly applications: Set<string>;
+
+  constructor(gateway: Gateway, settings: BuiltinSettings, directory: Directory) {
+    this.gateway = gateway;
+    this.settings = settings;
+    this.directory = directory;
+    this.applications = new Set(settings.applications.map(({ id }) => id));
+  }
+
+  isApplication(id: string): boolean {
+    return this.applications.has(id);
+  }
+
+  /** Only a gateway that is still configured counts. */
+  async remoteDevice(id: string): Promise<RemoteDevice | undefined> {
+    if (this.settings.gateways.length === 0) return undefined;
+    const remote = await this.directory.devices.get<RemoteDevice>(id);
+    return this.settings.gateways.some((gateway) => gateway.id === remote?.gateway) ? remote : undefined;
+  }
+
+  async route(envelope: Envelope, options: RouteOptions = {}): Promise<Acceptance> {
+    const { addrType, addr } = envelope.recipient;
+    const remote = addrType === 'UE' && this.settings.gateways.length > 0 ? await this.remoteDevice(addr) : undefined;
+    const isLocal =
+      addrType === 'UE' ? !remote : addrType === 'BC' && queueOfArea(this.gateway.policy, addr) !== undefined;
+    if (isLocal) return downlink(this.gateway, [envelope], options);
+    const kind = kindOf(envelope);
+    const target = this.targetOf(envelope, remote);
+    if (!target) {
+      const reason = `this server knows no ${addrType} with the address ${addr}`;
+      return { status: 'refused', failure: { code: 'UNKNOWN_RECIPIENT', reason } };
+    }
+    const submission = {
+      hop: 'server' as const,
+      kind,
+      envelope,
+      target: kind === 'forward' ? target : { ...target, lane: undefined },
+      recordRefusal: options.recordRefusal,
+      variant: envelope.notice && JSON.stringify([envelope.notice, envelope.expiresAt]).slice(-200),
+    };
+    return submit(this.gateway.store, submission, options.segment);
+  }
+
+  private targetOf({ originator, recipient: { addrType, addr } }: Envelope, remote?: RemoteDevice): Target | undefined {
+    if (remote) return { queue: gatewayQueue(remote.gateway), address: remote.role, lane: `remote ${addr}` };
+    if (addrType === 'AS' && this.isApplication(addr)) {
+      return { queue: applicationQueue(addr), address: addr, lane: `application ${addr}\t${originator.addr}` };
+    }
+    if (addrType === 'TOPIC' || (addrType === 'GROUP' && Object.hasOwn(this.settings.groups, addr))) {
+      return { queue: fanOutQueue, address: addr, lane: `${addrType} ${addr}` };
+    }
+    const server = addrType === 'BC' ? this.settings.gateways.find(({ areas }) => areas.includes(addr)) : undefined;
+    return server && { queue: gatewayQueue(server.id), address: 'BMG' };
+  }
+}
