@@ -1,0 +1,210 @@
+// The one place where the parts are wired together, started, changed by a reload, and stopped.
+
+import { hostname } from 'node:os';
+import { type HttpListener, listenHttp, type RequestHandler } from '../common/http-listener.ts';
+import type { Config } from '../config/load.ts';
+import { Gateway } from '../core/gateway.ts';
+import { describeError, type Log } from '../core/log.ts';
+import { serverQueue } from '../core/message.ts';
+import type { ServerLink } from '../core/server-link.ts';
+import type { Store } from '../core/store.ts';
+import { callbackRoot } from '../msgin5g/callback-routes.ts';
+import { OutsideServer } from '../msgin5g/outside-server.ts';
+import { BuiltinServer } from '../server/builtin-server.ts';
+import { createAdminHandler } from './admin-wiring.ts';
+import { createHttpApi } from './http-api.ts';
+import { openStore } from './open-store.ts';
+import { version } from './version.ts';
+
+const fingerprint = (...settings: unknown[]): string => JSON.stringify(settings);
+
+/** What a running process cannot change. */
+function fixedSettings({ gateway, http, admin, store, limits }: Config): Record<string, unknown> {
+  return {
+    'gateway.id': gateway.id,
+    'gateway.dataDir': gateway.dataDir,
+    'gateway.nodeName': gateway.nodeName,
+    'store.url': store.url,
+    'http.listen': http.listen,
+    'http.tls': http.tls,
+    'admin.listen': admin.listen,
+    'admin.tls': admin.tls,
+    'limits.connections': limits.connections,
+    'limits.requestTimeout': limits.requestTimeout,
+  };
+}
+
+const notYet: RequestHandler = (_, response) => {
+  const problem = {
+    status: 503,
+    title: 'Service Unavailable',
+    cause: 'NF_CONGESTION',
+    detail: 'the gateway is starting',
+  };
+  response
+    .writeHead(503, { 'content-type': 'application/problem+json', 'retry-after': '1' })
+    .end(JSON.stringify(problem));
+};
+
+export class Daemon {
+  readonly gateway: Gateway;
+  readonly store: Store;
+  config: Config;
+  link: ServerLink | undefined;
+  phase: 'starting' | 'running' | 'stopping' = 'starting';
+  private readonly log: Log;
+  private readonly listeners: { http?: HttpListener; admin?: HttpListener } = {};
+  private readonly handlers = { http: notYet, admin: notYet };
+  /** The fingerprint of what runs, by queue name. */
+  private readonly running = new Map<string, string>();
+  private changing: Promise<unknown> = Promise.resolve();
+  private stopping: Promise<void> | undefined;
+
+  private constructor(config: Config, store: Store, log: Log) {
+    const { id: gatewayId, nodeName = `${hostname()}:${config.http.listen.port}` } = config.gateway;
+    this.config = config;
+    this.store = store;
+    this.log = log;
+    const callbackBase = (): string => this.publicUrl + callbackRoot;
+    this.gateway = new Gateway(
+      { store, log, gatewayId, node: { name: nodeName, version }, callbackBase },
+      config.policy,
+    );
+  }
+
+  static async start(config: Config, log: Log): Promise<Daemon> {
+    const daemon = new Daemon(config, await openStore(config), log);
+    try {
+      await daemon.refuseDroppedQueues(config);
+      for (const name of ['admin', 'http'] as const) {
+        const settings = { ...config[name], ...config.limits };
+        daemon.listeners[name] = await listenHttp(
+          name,
+          settings,
+          (request, response) => daemon.handlers[name](request, response),
+          log,
+        );
+      }
+      await daemon.gateway.start();
+      await daemon.apply(config);
+      daemon.phase = 'running';
+      return daemon;
+    } catch (error) {
+      await daemon.stop();
+      throw error;
+    }
+  }
+
+  get httpUrl(): string {
+    return this.listeners.http?.url ?? '';
+  }
+
+  get adminUrl(): string {
+    return this.listeners.admin?.url ?? '';
+  }
+
+  private get publicUrl(): string {
+    return this.config.http.publicUrl ?? this.httpUrl.replace(/0\.0\.0\.0|\[::\]/, hostname());
+  }
+
+  /** Restarts only what has changed. If that fails, the configuration before it runs again. */
+  reload(next: Config): Promise<void> {
+    const reloaded = this.changing.then(async () => {
+      const before = this.config;
+      if (this.phase !== 'running') throw new Error(`the gateway is ${this.phase}`);
+      const [now, wanted] = [fixedSettings(before), fixedSettings(next)];
+      const fixed = Object.keys(now).filter((key) => fingerprint(now[key]) !== fingerprint(wanted[key]));
+      if (fixed.length > 0) throw new Error(`a change of ${fixed.join(' or ')} needs a restart`);
+      await this.refuseDroppedQueues(next);
+      await this.apply(next).catch(async (error: unknown) => {
+        await this.apply(before);
+        throw error;
+      });
+    });
+    this.changing = reloaded.catch(() => undefined);
+    return reloaded;
+  }
+
+  stop(): Promise<void> {
+    return (this.stopping ??= this.drain());
+  }
+
+  private async drain(): Promise<void> {
+    const drainMs = this.config.gateway.drainTimeout;
+    this.phase = 'stopping';
+    await this.changing;
+    await Promise.all([this.listeners.http?.close(drainMs), this.gateway.stop(drainMs), this.stopServerLink()]);
+    await this.listeners.admin?.close(1000);
+    await this.gateway.leave();
+    await this.store.close();
+  }
+
+  private async refuseDroppedQueues({ policy }: Config): Promise<void> {
+    for (const [queue, states] of Object.entries((await this.store.census({})).queues)) {
+      if (Object.hasOwn(policy.queues, queue)) continue;
+      const pending = Object.values(states).reduce((sum, count) => sum + count, 0);
+      const what = queue.startsWith('@') ? `the built-in server's ${queue.slice(1)}` : `the adapter ${queue}`;
+      throw new Error(
+        `the configuration drops ${what}, which has ${pending} messages pending; put it back until they end, or cancel them`,
+      );
+    }
+  }
+
+  private async apply(config: Config): Promise<void> {
+    const { gateway, log } = this;
+    this.config = config;
+    gateway.configure(config.policy);
+    gateway.patterns = config.patterns;
+    const conflicts = await this.store.syncDevices({ devices: config.devices });
+    if (conflicts.length > 0) throw new Error(conflicts.join('\n'));
+    await this.applyAdapters(config);
+    await this.applyServerLink(config);
+    const server = this.link instanceof BuiltinServer ? this.link : undefined;
+    this.handlers.http = createHttpApi(config, { gateway, server, publicUrl: this.publicUrl, log });
+    this.handlers.admin = await createAdminHandler(this, log);
+  }
+
+  private async applyAdapters({ adapters, gateway: { drainTimeout } }: Config): Promise<void> {
+    const wanted = new Map(
+      [...adapters].map(([name, { type, settings }]) => [name, fingerprint(type.type, settings, this.publicUrl)]),
+    );
+    const outdated = [...this.running].filter(([name, print]) => name !== serverQueue && wanted.get(name) !== print);
+    await Promise.all(outdated.map(([name]) => this.gateway.removeQueue(name, drainTimeout)));
+    for (const [name] of outdated) this.running.delete(name);
+    for (const [name, { type, settings }] of adapters) {
+      if (this.running.has(name)) continue;
+      const print = wanted.get(name) ?? '';
+      await this.gateway.addAdapter(name, type.create(name, settings), print).catch(async (error: unknown) => {
+        await this.gateway.removeQueue(name, drainTimeout).catch(() => undefined);
+        throw new Error(`adapters.${name}: ${describeError(error)}`);
+      });
+      this.running.set(name, print);
+      if (this.phase === 'running') this.log.info({ adapter: name }, 'adapter started');
+    }
+  }
+
+  private async applyServerLink({
+    server,
+    builtin,
+    segmentation,
+    gateway: { id: gatewayId, drainTimeout: drainMs },
+  }: Config): Promise<void> {
+    const { gateway, log, publicUrl } = this;
+    const print = fingerprint(server, segmentation, publicUrl);
+    if (this.running.get(serverQueue) === print) return;
+    await this.stopServerLink();
+    const shared = { gateway, gatewayId, segmentation, log };
+    this.link = builtin
+      ? new BuiltinServer({ ...shared, settings: builtin, drainMs })
+      : new OutsideServer({ ...shared, settings: { ...server, url: server.url ?? '' }, publicUrl });
+    gateway.addCarrier(serverQueue, this.link);
+    await this.link.start();
+    this.running.set(serverQueue, print);
+  }
+
+  private async stopServerLink(): Promise<void> {
+    this.running.delete(serverQueue);
+    await this.gateway.removeQueue(serverQueue, this.config.gateway.drainTimeout);
+    await this.link?.stop();
+  }
+}

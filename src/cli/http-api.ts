@@ -1,0 +1,42 @@
+// What `http.listen` serves, put together for one configuration.
+
+import Router from '@koa/router';
+import Koa from 'koa';
+import type { RequestHandler } from '../common/http-listener.ts';
+import { forbidden, problems } from '../common/problem.ts';
+import type { Config } from '../config/load.ts';
+import type { Gateway } from '../core/gateway.ts';
+import type { Log } from '../core/log.ts';
+import { addCallbackRoutes } from '../msgin5g/callback-routes.ts';
+import { addGatewayRoutes, type GatewayRouteOptions } from '../msgin5g/gateway-routes.ts';
+import { createInboundAuthorizer } from '../msgin5g/inbound-auth.ts';
+import type { BuiltinServer } from '../server/builtin-server.ts';
+import { addServerRoutes } from '../server/routes.ts';
+
+function authorizerFor({ http, builtin }: Config): GatewayRouteOptions['authorize'] {
+  if (http.auth) return createInboundAuthorizer(http.auth);
+  return () => {
+    if (builtin)
+      throw forbidden('with the built-in server, send to /msgs-msgdelivery/v1; http.auth opens the /msgg routes');
+  };
+}
+
+export function createHttpApi(
+  config: Config,
+  { gateway, server, publicUrl, log }: { gateway: Gateway; server?: BuiltinServer; publicUrl: string; log: Log },
+): RequestHandler {
+  const { requestSize } = config.limits;
+  const router = new Router({ sensitive: true });
+  addGatewayRoutes(router, {
+    gateway,
+    requestSize,
+    segmentation: config.segmentation,
+    authorize: authorizerFor(config),
+  });
+  addCallbackRoutes(router, gateway, requestSize);
+  if (server) addServerRoutes(router, server, { requestSize, publicUrl });
+  const app = new Koa();
+  // What reaches this is a client that went away.
+  app.on('error', (error: Error) => log.debug({ error: error.message }, 'a connection failed'));
+  return app.use(problems(log)).use(router.routes()).use(router.allowedMethods()).callback();
+}

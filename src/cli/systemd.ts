@@ -1,0 +1,21 @@
+// Readiness and the watchdog. Node has no datagram Unix sockets, so `systemd-notify` carries the words.
+
+import { execFile } from 'node:child_process';
+import type { Log } from '../core/log.ts';
+
+export function notifySystemd(log: Log, ...assignments: string[]): Promise<void> {
+  if (process.env.NOTIFY_SOCKET === undefined) return Promise.resolve();
+  return new Promise((resolve) => {
+    execFile('systemd-notify', assignments, { timeout: 10_000 }, (error) => {
+      if (error) log.warn({ error: error.message }, 'systemd could not be notified');
+      resolve();
+    });
+  });
+}
+
+/** Feeds the watchdog from the event loop, and only while `alive` still resolves. */
+export function feedWatchdog(log: Log, alive: () => Promise<unknown>): void {
+  const intervalMs = Number(process.env.WATCHDOG_USEC) / 1000 / 3;
+  if (!(intervalMs > 0)) return;
+  setInterval(() => void alive().then(() => notifySystemd(log, 'WATCHDOG=1')), intervalMs).unref();
+}

@@ -1,0 +1,22 @@
+// Each folder of `adapters/` is one type, and is loaded only when a configuration names it.
+
+import { readdirSync } from 'node:fs';
+import { extname } from 'node:path';
+import type { AdapterType } from '../core/adapter.ts';
+
+const folder = new URL('../../adapters/', import.meta.url);
+
+export function adapterTypeNames(): string[] {
+  return readdirSync(folder, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => name)
+    .sort();
+}
+
+export async function loadAdapterType(name: string): Promise<AdapterType | undefined> {
+  if (!adapterTypeNames().includes(name)) return undefined;
+  const module = (await import(new URL(`${name}/index${extname(import.meta.url)}`, folder).href)) as {
+    default: AdapterType;
+  };
+  return module.default;
+}

@@ -1,0 +1,153 @@
+// Devices as people write them, and their check against the configured adapters.
+
+import { z } from 'zod';
+import { duration, identifier, size } from '../common/settings.ts';
+import type { AdapterType } from '../core/adapter.ts';
+import { type Device, type Route, routeKey, RouteProblem } from '../core/device.ts';
+import type { DevicePattern } from '../core/patterns.ts';
+import { payloadEncodings } from '../core/payload.ts';
+import { check, suggestion } from './typed-values.ts';
+import { type Finding, formatPath, type Path } from './yaml-file.ts';
+
+export interface ConfiguredAdapter {
+  type: AdapterType;
+  settings: unknown;
+}
+
+export type Adapters = Map<string, ConfiguredAdapter>;
+
+export const recipient = z.strictObject({
+  addrType: z.enum(['UE', 'AS', 'GROUP', 'TOPIC', 'BC']).describe('The kind of address.'),
+  addr: identifier.describe('The address.'),
+});
+
+const payload = z
+  .enum(payloadEncodings)
+  .optional()
+  .describe("How `payload` holds the device's bytes; by default, as the adapter says, else text.");
+
+const availability = z
+  .strictObject({
+    start: z.iso
+      .datetime({ offset: true, error: 'expected a date and time such as 2030-01-31T02:00:00Z' })
+      .transform((text) => Date.parse(text))
+      .describe('When the first window opens.'),
+    duration: duration.refine((ms) => ms > 0, 'must be more than 0').describe('How long a window stays open.'),
+    every: duration.optional().describe('From one opening to the next; without it, the window opens once.'),
+    maxSize: size.optional().describe('The largest payload that the device takes.'),
+  })
+  .refine(
+    (window) => window.every === undefined || window.every >= window.duration,
+    'every must not be shorter than duration',
+  );
+
+export const deviceProfile = z.strictObject({
+  uplink: recipient.optional().describe("Where the device's uplinks go when no rule says."),
+  availability: availability.optional().describe('Messages are held outside these windows.'),
+  storeAndForward: z.boolean().optional().describe('False fails a message at once when the device is unavailable.'),
+  topics: z.array(identifier).max(100).optional().describe('Topics that the device subscribes to.'),
+});
+
+const routeEntry = z.strictObject({
+  adapter: identifier.describe('The name of an adapter.'),
+  address: identifier.describe("The device's address there."),
+  secret: z.string().min(1).max(1024).optional().describe('Its password or key, where the adapter uses one.'),
+  options: z.record(z.string(), z.unknown()).optional().describe("The adapter's settings for this device alone."),
+});
+
+export const deviceEntry = z.strictObject({
+  id: identifier.describe('UE Service ID.'),
+  routes: z
+    .array(routeEntry)
+    .min(1, 'a device needs at least one route')
+    .max(8)
+    .describe('In the order in which they are tried.'),
+  payload,
+  ...deviceProfile.shape,
+});
+
+export const patternEntry = z.strictObject({
+  id: identifier
+    .refine((text) => text.split('{address}').length === 2, 'must hold {address} once')
+    .describe('A template such as `tel:{address}`.'),
+  adapter: identifier.describe('The adapter that reaches these devices.'),
+  prefixes: z.array(identifier).min(1).describe('Only addresses that start with one of these become devices.'),
+  payload,
+});
+
+function adapterFor(adapters: Adapters, name: string): ConfiguredAdapter {
+  const adapter = adapters.get(name);
+  if (!adapter)
+    throw new RouteProblem('adapter', `no adapter is named ${name}${suggestion(name, [...adapters.keys()])}`);
+  if (adapter.type.role === 'BMG') throw new RouteProblem('adapter', `${name} broadcasts to areas, and has no devices`);
+  return adapter;
+}
+
+/** The route as it is stored, and why it needs a secret if it lacks one. Throws a `RouteProblem`. */
+export function checkRoute(adapters: Adapters, given: Route): { route: Route; needsSecret?: string } {
+  const { type, settings } = adapterFor(adapters, given.adapter);
+  let { options } = given;
+  if (options !== undefined) {
+    if (!type.routeOptions) throw new RouteProblem('options', `a route on ${type.type} has no options`);
+    const findings: Finding[] = [];
+    options = check(type.routeOptions, options, [], findings);
+    if (!options)
+      throw new RouteProblem(
+        'options',
+        findings.map(({ path, message }) => `${formatPath(path)}: ${message}`).join('; '),
+      );
+  }
+  const route = type.checkRoute({ ...given, options }, settings);
+  return { route, needsSecret: route.secret === undefined ? type.secretNeeded?.(route, settings) : undefined };
+}
+
+function noting<Result>(findings: Finding[], path: Path, work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof RouteProblem)) throw error;
+    findings.push({ path: [...path, error.field], message: error.message });
+    return undefined;
+  }
+}
+
+export function checkDevices(
+  entries: z.output<typeof deviceEntry>[],
+  adapters: Adapters,
+  findings: Finding[],
+): Device[] {
+  const ids = new Set<string>();
+  const owners = new Map<string, string>();
+  return entries.map((entry, index) => {
+    if (ids.size === ids.add(entry.id).size)
+      findings.push({ path: ['devices', index, 'id'], message: `${entry.id} is listed twice` });
+    const routes = entry.routes.map((given, position) =>
+      noting(findings, ['devices', index, 'routes', position], () => {
+        const { route, needsSecret } = checkRoute(adapters, given);
+        if (needsSecret !== undefined) throw new RouteProblem('secret', needsSecret);
+        const owner = owners.get(routeKey(route));
+        if (owner !== undefined)
+          throw new RouteProblem('address', `${route.address} on ${route.adapter} already belongs to ${owner}`);
+        owners.set(routeKey(route), entry.id);
+        return route;
+      }),
+    );
+    return { ...entry, source: 'yaml', routes: routes.filter((route) => route !== undefined) };
+  });
+}
+
+export function checkPatterns(
+  entries: z.output<typeof patternEntry>[],
+  adapters: Adapters,
+  findings: Finding[],
+): DevicePattern[] {
+  return entries.map((entry, index) => {
+    noting(findings, ['patterns', index], () => {
+      const { type, settings } = adapterFor(adapters, entry.adapter);
+      const needsSecret = type.secretNeeded?.({ adapter: entry.adapter, address: entry.prefixes[0] ?? '' }, settings);
+      if (needsSecret !== undefined)
+        throw new RouteProblem('adapter', `a pattern gives no secrets, and ${needsSecret}`);
+    });
+    return { ...entry, checkRoute: (route) => checkRoute(adapters, route).route };
+  });
+}

@@ -1,0 +1,122 @@
+// From a file to a checked configuration, or to an error that gives the line and key of everything wrong in it.
+
+import { dirname, resolve } from 'node:path';
+import { withBaseDirectory } from '../common/settings.ts';
+import type { AdapterType } from '../core/adapter.ts';
+import type { Device } from '../core/device.ts';
+import { queuePolicy } from '../core/gateway.ts';
+import { describeError } from '../core/log.ts';
+import { serverQueue } from '../core/message.ts';
+import type { DevicePattern } from '../core/patterns.ts';
+import type { Policy, QueuePolicy } from '../core/policy.ts';
+import { outsideServerTraits } from '../msgin5g/server-settings.ts';
+import { builtinLinkTraits, builtinQueues } from '../server/builtin-server.ts';
+import { type BuiltinSettings, builtinSettings } from '../server/settings.ts';
+import { adapterTypeNames, loadAdapterType } from './adapter-types.ts';
+import { type Adapters, checkDevices, checkPatterns } from './devices.ts';
+import { configSchema, type Settings } from './schema.ts';
+import { check, isMapping, suggestion } from './typed-values.ts';
+import { type Finding, readYamlFile } from './yaml-file.ts';
+
+export interface Config extends Omit<Settings, 'adapters' | 'devices' | 'patterns'> {
+  file: string;
+  adapters: Adapters;
+  devices: Device[];
+  patterns: DevicePattern[];
+  /** Present unless there is an outside server. */
+  builtin?: BuiltinSettings;
+  policy: Policy;
+}
+
+export interface LoadOptions {
+  environment?: NodeJS.ProcessEnv;
+  /** Types beyond those in `adapters/`. */
+  adapterTypes?: AdapterType[];
+}
+
+async function checkAdapters(
+  given: unknown,
+  directory: string,
+  findings: Finding[],
+  more: AdapterType[],
+): Promise<Adapters> {
+  const adapters: Adapters = new Map();
+  for (const [name, entry] of Object.entries(isMapping(given) ? given : {})) {
+    const { type: typeName, ...values } = isMapping(entry) ? entry : {};
+    if (typeof typeName !== 'string') continue;
+    const type = more.find((candidate) => candidate.type === typeName) ?? (await loadAdapterType(typeName));
+    if (!type)
+      findings.push({
+        path: ['adapters', name, 'type'],
+        message: `unknown type${suggestion(typeName, adapterTypeNames())}`,
+      });
+    const settings =
+      type && withBaseDirectory(directory, () => check(type.settings, values, ['adapters', name], findings));
+    if (type && settings !== undefined) adapters.set(name, { type, settings });
+  }
+  return adapters;
+}
+
+function adapterQueues(adapters: Adapters, findings: Finding[]): Record<string, QueuePolicy> {
+  const queues: Record<string, QueuePolicy> = {};
+  for (const [name, { type, settings }] of adapters) {
+    const complain = (message: string): number => findings.push({ path: ['adapters', name], message });
+    try {
+      const queue = queuePolicy(type.create(name, settings), type.role);
+      for (const [other, { areas, defaultArea }] of Object.entries(queues)) {
+        const shared = queue.areas?.find((area) => areas?.includes(area));
+        if (shared !== undefined) complain(`the area ${shared} is also served by ${other}`);
+        if (defaultArea !== undefined && queue.defaultArea !== undefined)
+          complain(`${other} already has the default area`);
+      }
+      queues[name] = queue;
+    } catch (error) {
+      complain(describeError(error));
+    }
+  }
+  return queues;
+}
+
+function policyOf(
+  { limits, retry, segmentation, uplink, server }: Settings,
+  queues: Policy['queues'],
+  builtin?: BuiltinSettings,
+): Policy {
+  const internal = builtin
+    ? { [serverQueue]: builtinLinkTraits, ...builtinQueues(builtin) }
+    : { [serverQueue]: outsideServerTraits(server) };
+  for (const [name, traits] of Object.entries(internal))
+    queues[name] = { ...traits, carriesReports: false, cancels: false, provisions: false };
+  const { timeout, recoveryAttempts, partsTimeout: fragmentTimeout } = segmentation;
+  return {
+    queues,
+    limits,
+    retry,
+    reassembly: { timeout, recoveryAttempts, fragmentTimeout, notices: server.extensions },
+    uplink,
+    registers: !builtin && server.extensions,
+  };
+}
+
+export async function loadConfig(path: string, { environment, adapterTypes = [] }: LoadOptions = {}): Promise<Config> {
+  const file = resolve(path);
+  const yaml = await readYamlFile(path, environment);
+  const findings: Finding[] = [];
+  const given = yaml.value ?? {};
+  const settings = withBaseDirectory(dirname(file), () => check(configSchema, given, [], findings));
+  const adapters = await checkAdapters(isMapping(given) && given.adapters, dirname(file), findings, adapterTypes);
+  if (!settings || findings.length > 0) throw yaml.error(findings);
+
+  const builtin =
+    settings.server.url === undefined ? (settings.server.builtin ?? builtinSettings.parse({})) : undefined;
+  const policy = policyOf(settings, adapterQueues(adapters, findings), builtin);
+  const devices = checkDevices(settings.devices, adapters, findings);
+  const patterns = checkPatterns(settings.patterns, adapters, findings);
+  for (const [index, { adapter }] of settings.uplink.rules.entries()) {
+    if (adapter === undefined || adapters.has(adapter)) continue;
+    const message = `no adapter is named ${adapter}${suggestion(adapter, [...adapters.keys()])}`;
+    findings.push({ path: ['uplink', 'rules', index, 'adapter'], message });
+  }
+  if (findings.length > 0) throw yaml.error(findings);
+  return { ...settings, file, adapters, devices, patterns, builtin, policy };
+}

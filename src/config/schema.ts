@@ -1,0 +1,182 @@
+// The configuration file. Each component declares its own settings; these are the gateway's, and the whole.
+
+import { z } from 'zod';
+import { bearerToken } from '../common/http-credentials.ts';
+import { baseUrl, duration, endpoint, filePath, identifier, isLoopback, size, timeout } from '../common/settings.ts';
+import { serverTls } from '../common/tls.ts';
+import { inboundAuth } from '../msgin5g/inbound-auth.ts';
+import { serverLinkSettings } from '../msgin5g/server-settings.ts';
+import { builtinSettings } from '../server/settings.ts';
+import { deviceEntry, patternEntry, recipient } from './devices.ts';
+
+const count = z.int().min(1);
+
+const insecure = z
+  .boolean()
+  .default(false)
+  .describe('Allows a listener beyond loopback without TLS or authentication.');
+
+const gateway = z.strictObject({
+  id: identifier.describe('MGW Service ID.'),
+  dataDir: filePath.prefault('./data').describe('Holds the SQLite database and the admin token.'),
+  nodeName: identifier.optional().describe('How `status` names this process; by default, host name and port.'),
+  drainTimeout: timeout.prefault('20s').describe('How long work under way may take to end, at a stop or a reload.'),
+});
+
+const http = z.strictObject({
+  listen: endpoint.prefault('127.0.0.1:8538').describe('For the MSGin5G APIs and for callbacks.'),
+  publicUrl: baseUrl
+    .optional()
+    .describe('How the server and the NEF reach this listener; by default, made from `listen`.'),
+  tls: serverTls.optional().describe('Serves HTTP/1.1 and HTTP/2 over TLS.'),
+  auth: inboundAuth
+    .optional()
+    .describe('Who may call the `/msgg-*` routes. With the built-in server they are closed without it.'),
+  insecure,
+});
+
+const admin = z.strictObject({
+  listen: endpoint.prefault('127.0.0.1:8539').describe('For health, metrics, the console and the admin API.'),
+  token: bearerToken
+    .optional()
+    .describe('By default one is made at the first start, in `admin.token` in the data directory.'),
+  users: z
+    .record(identifier, bearerToken)
+    .default({})
+    .describe('More tokens, by the name under which their changes are logged.'),
+  tls: serverTls.optional().describe('Serves it over TLS.'),
+  insecure,
+});
+
+const store = z.strictObject({
+  url: z
+    .string()
+    .regex(/^postgres(ql)?:\/\//, 'expected a URL that starts with postgres://')
+    .optional()
+    .describe('A PostgreSQL database that several nodes share. By default, SQLite in the data directory.'),
+});
+
+const uplink = z.strictObject({
+  rules: z
+    .array(
+      z.strictObject({
+        adapter: identifier.optional().describe('Matches uplinks on this adapter.'),
+        dialled: identifier.optional().describe('Matches uplinks to this number of ours.'),
+        keyword: identifier.optional().describe('Matches uplinks with this first word, in any case.'),
+        to: recipient.describe('Where they go.'),
+        appId: identifier.optional().describe('The application id that they are given.'),
+      }),
+    )
+    .default([])
+    .describe('The first rule whose conditions all hold decides.'),
+  default: recipient.optional().describe('For an uplink that nothing else routes.'),
+});
+
+const limits = z.strictObject({
+  requestSize: size.prefault('1MiB').describe('An HTTP request body.'),
+  requestTimeout: timeout.prefault('30s').describe('The time in which an HTTP request must arrive whole.'),
+  connections: count.default(4096).describe('Open connections on each HTTP listener.'),
+  payloadSize: size.prefault('64KiB').describe('A payload, after reassembly.'),
+  queuedPerDevice: count.default(10_000).describe('Messages that wait for one device, or from one.'),
+  queuedTotal: count.default(5_000_000).describe('Messages without a final outcome.'),
+  deadLetters: count.default(100_000).describe('Dead letters; at the limit, what would be one is refused instead.'),
+  reassemblies: count.default(100_000).describe('Messages of which only some segments or parts have come.'),
+  earlyReceipts: count.default(100_000).describe('Receipts kept for an answer that has not come yet.'),
+  timeToLive: duration.prefault('24h').describe("A message's longest life; `exprTime` can only shorten it."),
+  history: duration
+    .prefault('7d')
+    .describe('How long finished messages and dead letters are kept, and repeats recognised.'),
+});
+
+const retry = z.strictObject({
+  initial: timeout.prefault('1s').describe('The first wait after a failure. It doubles, with jitter.'),
+  max: timeout.prefault('60s').describe('The longest wait.'),
+  unknownResends: z
+    .int()
+    .min(0)
+    .max(100)
+    .default(2)
+    .describe('Resends of an attempt whose fate is unknown. 0 fails it instead.'),
+  unknownDelay: duration.prefault('5s').describe('The wait for a late answer before such a resend.'),
+  receiptGrace: duration.prefault('1h').describe('How long after expiry a receipt is still awaited.'),
+  earlyReceiptHold: duration
+    .prefault('10m')
+    .describe('How long a receipt that matches nothing is kept for a late answer.'),
+  heldRecheck: timeout
+    .prefault('1h')
+    .describe('How often a held message is tried although its device has given no sign.'),
+  fallbackAfter: duration.prefault('5s').describe('How long a link is down before its messages take their next route.'),
+  linkGrace: duration.prefault('60s').describe('How long a message without store and forward waits for a link.'),
+});
+
+const segmentation = z.strictObject({
+  size: size
+    .prefault('2048')
+    .refine((octets) => octets >= 16, 'expected at least 16')
+    .describe('Longer payloads leave in segments of this size.'),
+  firstNumber: z.literal([0, 1]).default(1).describe('The number of the first segment, in both directions.'),
+  timeout: timeout.prefault('30s').describe('The silence after which missing segments are asked for.'),
+  recoveryAttempts: z
+    .int()
+    .min(0)
+    .max(100)
+    .default(2)
+    .describe('How often they are asked for before the message fails.'),
+  partsTimeout: timeout
+    .prefault('10m')
+    .describe('The silence after which the parts of a long uplink become a dead letter.'),
+});
+
+const adapterName = z
+  .string()
+  .regex(/^[A-Za-z][\w-]{0,63}$/, 'an adapter name is a letter, then letters, digits, - or _');
+
+export const configSchema = z
+  .strictObject({
+    gateway,
+    http: http.prefault({}),
+    admin: admin.prefault({}),
+    server: serverLinkSettings
+      .extend({ builtin: builtinSettings.optional().describe('The built-in server.') })
+      .prefault({}),
+    store: store.prefault({}),
+    adapters: z.record(adapterName, z.looseObject({ type: z.string() })).default({}),
+    devices: z.array(deviceEntry).default([]),
+    patterns: z.array(patternEntry).default([]),
+    uplink: uplink.prefault({}),
+    limits: limits.prefault({}),
+    retry: retry.prefault({}),
+    segmentation: segmentation.prefault({}),
+    log: z
+      .strictObject({
+        level: z
+          .enum(['debug', 'info', 'warn', 'error', 'silent'])
+          .default('info')
+          .describe('JSON lines on standard output.'),
+      })
+      .prefault({}),
+  })
+  .superRefine(
+    (config, context) => {
+      const complain = (path: string[], message: string): void => context.addIssue({ code: 'custom', path, message });
+      const { listen, tls, auth } = config.http;
+      if (config.server.url !== undefined && config.server.builtin)
+        complain(['server', 'builtin'], 'has no effect beside server.url; keep one of them');
+      if (auth?.clientCertificate && !tls?.clientCa)
+        complain(['http', 'auth', 'clientCertificate'], 'needs http.tls.clientCa');
+      const authenticated =
+        auth ?? (config.server.url === undefined || (tls?.clientCa && tls.clientCert === 'required'));
+      if (!isLoopback(listen.host) && !config.http.insecure && !(tls && authenticated)) {
+        complain(
+          ['http', 'listen'],
+          'beyond loopback this needs http.tls and http.auth, or an explicit insecure: true',
+        );
+      }
+      if (!isLoopback(config.admin.listen.host) && !config.admin.insecure && !config.admin.tls) {
+        complain(['admin', 'listen'], 'beyond loopback this needs admin.tls, or an explicit insecure: true');
+      }
+    },
+    { when: ({ issues }) => issues.length === 0 },
+  );
+
+export type Settings = z.output<typeof configSchema>;

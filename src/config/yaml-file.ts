@@ -1,0 +1,140 @@
+// Reads a YAML file so that it means what its author typed. Every scalar stays text here; only a setting that
+// is declared as a number or a boolean turns it into one, so `0123` and `+15550100001` arrive whole.
+
+import { readFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { detectEncoding, readText } from '../common/text-file.ts';
+import { describeError } from '../core/log.ts';
+
+export type Path = PropertyKey[];
+
+export interface Finding {
+  path: Path;
+  message: string;
+}
+
+export class ConfigError extends Error {}
+
+export interface YamlFile {
+  value: unknown;
+  lineOf(path: Path): number;
+  /** An error that gives file, line and key for each finding. */
+  error(findings: Finding[]): ConfigError;
+}
+
+const mostFindings = 25;
+
+export function formatPath(path: Path): string {
+  return path
+    .map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index > 0 ? '.' : ''}${String(key)}`))
+    .join('');
+}
+
+/** Where the deepest key of the path that exists stands. */
+function offsetOf(document: Document, path: Path): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const key of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isMap(node) ? node.items.find((item) => isScalar(item.key) && item.key.value === key) : undefined;
+    const marker = pair ? pair.key : isSeq(node) && node.items[Number(key)];
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+    node = pair ? pair.value : marker;
+  }
+  return offset;
+}
+
+async function readWhole(file: string): Promise<string> {
+  try {
+    let text = '';
+    for await (const chunk of readText(file, await detectEncoding(file))) text += chunk;
+    // Classic Mac line ends are not line ends to the parser, and DOS editors end a file with Ctrl-Z.
+    return text
+      .replace(/\r\n?/g, '\n')
+      .replace(/^\uFEFF/, '')
+      .replaceAll('\u001a', '');
+  } catch (error) {
+    throw new ConfigError(`${file}: cannot be read: ${describeError(error)}`);
+  }
+}
+
+function secretFrom(file: string): string {
+  return readFileSync(file, 'utf8')
+    .replace(/^\uFEFF/, '')
+    .replace(/\r?\n$/, '');
+}
+
+function lookUp(reference: string, directory: string, environment: NodeJS.ProcessEnv): string {
+  if (reference.startsWith('file:')) return secretFrom(resolve(directory, reference.slice('file:'.length)));
+  if (reference.startsWith('credential:')) {
+    const credentials = environment.CREDENTIALS_DIRECTORY ?? '/etc/msgin5g-gateway/credentials';
+    return secretFrom(join(credentials, reference.slice('credential:'.length)));
+  }
+  const [, name = reference, fallback] = /^(\w+):-(.*)$/s.exec(reference) ?? [];
+  const value = fallback === undefined ? environment[name] : environment[name] || fallback;
+  if (value === undefined)
+    throw new Error(`the environment variable ${name} is not set (write $\${ for a literal \${)`);
+  return value;
+}
+
+/** Fills in `${NAME}`, `${NAME:-default}`, `${file:PATH}` and `${credential:NAME}`, and drops keys left empty. */
+function expand(value: unknown, path: Path, fill: (reference: string, path: Path) => string): unknown {
+  if (typeof value === 'string') {
+    return value.replace(/\$(\$?)\{([^}]*)\}/g, (whole, escaped: string, reference: string) =>
+      escaped ? whole.slice(1) : fill(reference, path),
+    );
+  }
+  if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index], fill));
+  if (typeof value !== 'object' || value === null) return value;
+  const entries = Object.entries(value).filter(([, item]) => item !== null);
+  return Object.fromEntries(entries.map(([key, item]) => [key, expand(item, [...path, key], fill)]));
+}
+
+/** Only a key with nothing after it is empty: `""`, `null` and `~` may all be somebody's password. */
+const emptyValue = { tag: 'tag:yaml.org,2002:null', default: true, test: /^$/, resolve: (): null => null };
+
+export async function readYamlFile(file: string, environment = process.env): Promise<YamlFile> {
+  const lineCounter = new LineCounter();
+  // The parser's own pretty errors quote the line, which may hold a secret.
+  const options = { schema: 'failsafe', customTags: [emptyValue], merge: true, prettyErrors: false, lineCounter };
+  const document = parseDocument(await readWhole(file), options);
+  const [syntaxError] = [...document.errors, ...document.warnings];
+  if (syntaxError) {
+    const hint = /TAG|ALIAS|SCALAR_START/.test(syntaxError.code) ? '; put the value in quotes if it is text' : '';
+    const message =
+      syntaxError.code === 'TAG_RESOLVE_FAILED' ? 'A value that starts with ! is a tag' : syntaxError.message;
+    throw new ConfigError(`${file}:${lineCounter.linePos(syntaxError.pos[0]).line}: ${message}${hint}`);
+  }
+  const lineOf = (path: Path): number => lineCounter.linePos(offsetOf(document, path)).line;
+  const error = (findings: Finding[]): ConfigError => {
+    const lines = findings
+      .slice(0, mostFindings)
+      .map(
+        ({ path, message }) => `${file}:${lineOf(path)}: ${path.length > 0 ? `${formatPath(path)}: ` : ''}${message}`,
+      );
+    if (findings.length > mostFindings) lines.push(`and ${findings.length - mostFindings} more`);
+    return new ConfigError(lines.join('\n'));
+  };
+
+  let parsed: unknown;
+  try {
+    parsed = document.toJS({ maxAliasCount: 10_000 });
+  } catch (cause) {
+    throw new ConfigError(
+      `${file}: a value that starts with * is an alias, and one cannot be resolved (${describeError(cause).split(':')[0]}); put text in quotes`,
+    );
+  }
+  const findings: Finding[] = [];
+  const value = expand(parsed, [], (reference, path) => {
+    try {
+      return lookUp(reference, dirname(file), environment);
+    } catch (cause) {
+      findings.push({ path, message: describeError(cause) });
+      return '';
+    }
+  });
+  if (findings.length > 0) throw error(findings);
+  return { value, lineOf, error };
+}
