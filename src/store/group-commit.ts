@@ -23,6 +23,8 @@ export interface BatchResult {
 
 export interface Database {
   readonly largestBatch: number;
+  /** So far, where the database is across a network. */
+  readonly roundTrips?: number;
   configure(policy: Policy): void;
   /** Runs the calls in one transaction. A rejection counts as `unavailable` for each. */
   commit(calls: Call[]): Promise<BatchResult>;
@@ -48,6 +50,7 @@ class GroupCommit {
   private waiting: Waiting[] = [];
   private running: Promise<void> | undefined;
   private closed = false;
+  private commits = 0;
 
   constructor(database: Database) {
     this.database = database;
@@ -63,6 +66,10 @@ class GroupCommit {
       this.waiting.push({ name, request, resolve, reject });
       this.running ??= this.run();
     });
+  }
+
+  effort(): ReturnType<Store['effort']> {
+    return { commits: this.commits, roundTrips: this.database.roundTrips ?? 0 };
   }
 
   configure(policy: Policy): void {
@@ -109,7 +116,10 @@ class GroupCommit {
         events: [],
         wrote: false,
       }));
-    if (wrote) this.trouble = undefined;
+    if (wrote) {
+      this.commits++;
+      this.trouble = undefined;
+    }
     const deferred: Waiting[] = [];
     for (const [index, call] of batch.entries()) {
       const result: CallResult = results[index] ?? { error: 'no result' };

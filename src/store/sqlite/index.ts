@@ -8,7 +8,7 @@ import { type BatchResult, storeOn } from '../group-commit.ts';
 import { lockDataDir } from './connection.ts';
 import type { WorkerReply, WorkerRequest } from './worker.ts';
 
-export { DataDirInUse } from './connection.ts';
+export { databaseFile, DataDirInUse } from './connection.ts';
 
 export async function openSqliteStore(dataDir: string): Promise<Store> {
   const lock = lockDataDir(dataDir);

@@ -1,10 +1,10 @@
-// Runs a batch of operations in one SQLite transaction. If one of them fails, the batch is rolled back and each
-// is run alone, so that a bad call, or a write on a full disk, fails no other.
+// Runs a batch of operations in one SQLite transaction. If one of them fails, the batch is rolled back and each is run alone.
 
 import Sqlite from 'better-sqlite3';
 import { describeError } from '../../core/log.ts';
 import type { Policy } from '../../core/policy.ts';
 import { Batch } from '../batch.ts';
+import { commitEachAlone, sameForAll } from '../failed-batch.ts';
 import type { BatchResult, CallResult } from '../group-commit.ts';
 import { type Call, perform } from '../operations/index.ts';
 import type { Parameter, Transaction } from '../transaction.ts';
@@ -64,27 +64,10 @@ export class SqliteWriter implements Transaction {
     } catch (error) {
       this.lastId = lastId;
       if (this.database.inTransaction) this.statement('ROLLBACK').run();
-      if (calls.length > 1) return this.commitEachAlone(calls);
-      const result = isEnvironmental(error) ? { unavailable: describeError(error) } : { error: describeError(error) };
-      return { results: [result], events: [], wrote: false };
+      if (calls.length > 1) return commitEachAlone(calls, (call) => this.commit([call]));
+      const reason = describeError(error);
+      return sameForAll(calls, isEnvironmental(error) ? { unavailable: reason } : { error: reason });
     }
-  }
-
-  private async commitEachAlone(calls: Call[]): Promise<BatchResult> {
-    const outcome: BatchResult = { results: [], events: [], wrote: false };
-    for (const call of calls) {
-      // Once one write has failed, a later message must not overtake it by being smaller.
-      const blocked = call.name.startsWith('accept')
-        ? outcome.results.find((result) => 'unavailable' in result)
-        : undefined;
-      const { results, events, wrote } = blocked
-        ? { results: [blocked], events: [], wrote: false }
-        : await this.commit([call]);
-      outcome.results.push(...results);
-      outcome.events.push(...events);
-      outcome.wrote ||= wrote;
-    }
-    return outcome;
   }
 
   private async attempt(calls: Call[]): Promise<BatchResult> {

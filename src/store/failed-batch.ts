@@ -1,0 +1,29 @@
+// What becomes of the calls of a batch that was rolled back.
+
+import type { BatchResult, CallResult } from './group-commit.ts';
+import type { Call } from './operations/index.ts';
+
+export function sameForAll(calls: Call[], result: CallResult): BatchResult {
+  return { results: calls.map(() => result), events: [], wrote: false };
+}
+
+/** Gives each call a transaction of its own, so that a bad call, or a write on a full disk, fails no other. */
+export async function commitEachAlone(
+  calls: Call[],
+  commit: (call: Call) => Promise<BatchResult>,
+): Promise<BatchResult> {
+  const outcome: BatchResult = { results: [], events: [], wrote: false };
+  let blocked: CallResult | undefined;
+  for (const call of calls) {
+    // Once one write has failed, a later message must not overtake it by being smaller.
+    const { results, events, wrote } =
+      blocked && call.name.startsWith('accept')
+        ? sameForAll([call], blocked)
+        : await commit(call).catch((error: Error) => sameForAll([call], { unavailable: error.message }));
+    blocked ??= results.find((result) => 'unavailable' in result || 'deferred' in result);
+    outcome.results.push(...results);
+    outcome.events.push(...events);
+    outcome.wrote ||= wrote;
+  }
+  return outcome;
+}

@@ -1,0 +1,127 @@
+// Runs a batch in one PostgreSQL transaction. Its operations advance side by side, a statement each a round trip,
+// so the number of round trips hardly grows with the size of the batch.
+
+import type { Policy } from '../../core/policy.ts';
+import { Batch } from '../batch.ts';
+import type { BatchResult, CallResult } from '../group-commit.ts';
+import { type Call, perform, turnOf } from '../operations/index.ts';
+import type { Transaction } from '../transaction.ts';
+import { idBlock } from './connection.ts';
+import { Deferred, type Holder, Locks } from './locks.ts';
+import type { Pipeline } from './pipeline.ts';
+
+export const eventChannel = 'msgin5g_gateway';
+
+/** What is left of this node's block of ids. */
+export interface IdPool {
+  next: number;
+  end: number;
+  fetchedAt: number;
+}
+
+/** A block is not used for longer than this, so that ids from different nodes stay roughly in the order of time. */
+const idBlockLifeMs = 250;
+
+/** Resolves once every operation has run as far as it can without the database. */
+const quiet = (): Promise<void> => new Promise((resolve) => process.nextTick(resolve));
+
+export class BatchRun {
+  private readonly pipeline: Pipeline;
+  private readonly policy: Policy;
+  private readonly ids: IdPool;
+  private readonly locks: Locks;
+  private readonly batch = new Batch();
+  private fetchingIds: Promise<void> | undefined;
+  private now = 0;
+  private wrote = false;
+
+  constructor(pipeline: Pipeline, policy: Policy, ids: IdPool) {
+    this.pipeline = pipeline;
+    this.policy = policy;
+    this.ids = ids;
+    this.locks = new Locks(pipeline);
+  }
+
+  async commit(calls: Call[], shard: number): Promise<BatchResult> {
+    const { pipeline, batch } = this;
+    pipeline.command('BEGIN');
+    const clock = pipeline.read<{ now: number }>('SELECT (extract(epoch FROM now()) * 1000)::bigint AS now', []);
+    const [[time]] = await Promise.all([clock, pipeline.flush()]);
+    this.now = time?.now ?? 0;
+
+    const results: CallResult[] = [];
+    for (const turn of new Set(calls.map(turnOf))) {
+      results.push(...(await this.runSideBySide(calls.filter((call) => turnOf(call) === turn))));
+    }
+    batch.writeCounters({ run: (sql, ...parameters) => pipeline.write(sql, parameters) }, shard);
+    for (const event of batch.events) {
+      if (event.type !== 'work' && event.type !== 'revoked') continue;
+      pipeline.write('SELECT pg_notify(?, ?)', [eventChannel, JSON.stringify(event)]);
+    }
+    pipeline.command('COMMIT');
+    await pipeline.flush();
+    return { results, events: batch.events, wrote: this.wrote };
+  }
+
+  private async runSideBySide(calls: Call[]): Promise<CallResult[]> {
+    let ended = false;
+    const results = Promise.all(calls.map((call, position) => this.runOne(call, { position, names: new Set() })));
+    const end = (): boolean => (ended = true);
+    void results.then(end, end);
+    for (await quiet(); !ended; await quiet()) {
+      this.locks.askDatabase();
+      if (this.pipeline.hasReaders) await this.pipeline.flush();
+      else if (!this.locks.deferLatest()) throw new Error('an operation waits for something other than the database');
+    }
+    return results;
+  }
+
+  private async runOne(call: Call, holder: Holder): Promise<CallResult> {
+    const { pipeline, locks } = this;
+    let wrote = false;
+    const tx: Transaction = {
+      now: this.now,
+      policy: this.policy,
+      batch: this.batch,
+      exclusive: false,
+      skipLocked: ' FOR UPDATE SKIP LOCKED',
+      forUpdate: ' FOR UPDATE',
+      get: async <Row>(sql: string, ...parameters: (string | number | null)[]) =>
+        (await pipeline.read<Row>(sql, parameters))[0],
+      all: (sql, ...parameters) => pipeline.read(sql, parameters),
+      run: (sql, ...parameters) => {
+        wrote = this.wrote = true;
+        pipeline.write(sql, parameters);
+      },
+      lock: (...names) => locks.lock(holder, names),
+      tryLock: (name) => locks.tryLock(holder, name),
+      nextId: () => this.nextId(),
+    };
+    try {
+      return { value: await perform(tx, call) };
+    } catch (error) {
+      // What it has written can only be undone with the whole batch.
+      if (!(error instanceof Deferred) || wrote) throw error;
+      return { deferred: true };
+    } finally {
+      locks.release(holder);
+    }
+  }
+
+  private async nextId(): Promise<number> {
+    const { ids } = this;
+    while (ids.next >= ids.end || Math.abs(this.now - ids.fetchedAt) > idBlockLifeMs) {
+      await (this.fetchingIds ??= this.fetchIds());
+    }
+    return ids.next++;
+  }
+
+  private async fetchIds(): Promise<void> {
+    const [{ first } = { first: 0 }] = await this.pipeline.read<{ first: number }>(
+      "SELECT nextval('ids') AS first",
+      [],
+    );
+    Object.assign(this.ids, { next: first, end: first + idBlock, fetchedAt: this.now });
+    this.fetchingIds = undefined;
+  }
+}

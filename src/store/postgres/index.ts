@@ -1,0 +1,139 @@
+// The store on PostgreSQL. A lost connection fails the batch under way, and the next batch connects again.
+
+import { randomInt } from 'node:crypto';
+import pg from 'pg';
+import { describeError } from '../../core/log.ts';
+import type { Policy } from '../../core/policy.ts';
+import type { Store, StoreEvent } from '../../core/store.ts';
+import { commitEachAlone, sameForAll } from '../failed-batch.ts';
+import { type BatchResult, type Database, storeOn } from '../group-commit.ts';
+import type { Call } from '../operations/index.ts';
+import { BatchRun, eventChannel, type IdPool } from './batch-run.ts';
+import { abandon, beginMigration, connect } from './connection.ts';
+import { Deferred } from './locks.ts';
+import { Pipeline } from './pipeline.ts';
+
+const queryTimeoutMs = 10_000;
+const migrationTimeoutMs = 600_000;
+const counterShards = 64;
+
+/** A deadlock, or a row that another node held for too long. */
+function isContention(error: unknown): boolean {
+  return error instanceof Deferred || (error instanceof pg.DatabaseError && /^(40|55P03)/.test(error.code ?? ''));
+}
+
+/** By SQLSTATE class: connection, read-only, resources, shutdown, system, internal. */
+function isEnvironmental(error: unknown): boolean {
+  return error instanceof pg.DatabaseError && /^(08|25|53|57|58|XX)/.test(error.code ?? '');
+}
+
+class PostgresDatabase implements Database {
+  /** Each call takes a few advisory locks, and the server's table of them is small by default. */
+  readonly largestBatch = 250;
+  roundTrips = 0;
+  private readonly url: string;
+  private readonly prepared = new Map<string, string>();
+  private readonly ids: IdPool = { next: 0, end: 0, fetchedAt: 0 };
+  private readonly shard = randomInt(counterShards);
+  private client: pg.Client | undefined;
+  private policy: Policy | undefined;
+  private listener: ((events: StoreEvent[]) => void) | undefined;
+
+  constructor(url: string) {
+    this.url = url;
+  }
+
+  configure(policy: Policy): void {
+    this.policy = policy;
+  }
+
+  onEvents(listener: (events: StoreEvent[]) => void): void {
+    this.listener = listener;
+  }
+
+  async commit(calls: Call[]): Promise<BatchResult> {
+    if (!this.policy) throw new Error('the store was used before it was configured');
+    const client = (this.client ??= await this.listen());
+    const pipeline = new Pipeline(client, this.prepared);
+    try {
+      return await new BatchRun(pipeline, this.policy, this.ids).commit(calls, this.shard);
+    } catch (error) {
+      pipeline.fail(error);
+      if (isEnvironmental(error) || !(await this.rollBack(client, error))) {
+        this.disconnect();
+        throw error;
+      }
+      if (isContention(error)) return sameForAll(calls, { deferred: true });
+      if (calls.length > 1) return commitEachAlone(calls, (call) => this.commit([call]));
+      return sameForAll(calls, { error: describeError(error) });
+    } finally {
+      this.roundTrips += pipeline.roundTrips;
+    }
+  }
+
+  backup(): Promise<void> {
+    return Promise.reject(new Error('this gateway keeps its state in PostgreSQL; back that up with pg_dump'));
+  }
+
+  async close(): Promise<void> {
+    await this.client?.end();
+  }
+
+  private async listen(): Promise<pg.Client> {
+    const client = await connect(this.url, queryTimeoutMs);
+    this.prepared.clear();
+    // A database that failed over may hand the same ids out again.
+    this.ids.end = 0;
+    try {
+      await client.query(`LISTEN ${eventChannel}`);
+      const [own] = (await client.query<{ pid: number }>('SELECT pg_backend_pid() AS pid')).rows;
+      client.on('notification', ({ processId, payload = '' }) => {
+        if (processId !== own?.pid && payload.startsWith('{"type"'))
+          this.listener?.([JSON.parse(payload) as StoreEvent]);
+      });
+      return client;
+    } catch (error) {
+      abandon(client);
+      throw error;
+    }
+  }
+
+  /** Returns whether the connection still works. */
+  private async rollBack(client: pg.Client, cause: unknown): Promise<boolean> {
+    // The driver has given up on a query that the server may still be running.
+    if (describeError(cause) === 'Query read timeout') return false;
+    // Nobody knows how many of the failed round's statements were prepared.
+    this.prepared.clear();
+    return client.query('ROLLBACK; DEALLOCATE ALL').then(
+      () => true,
+      () => false,
+    );
+  }
+
+  private disconnect(): void {
+    if (this.client) abandon(this.client);
+    this.client = undefined;
+  }
+}
+
+/** Runs `work` in the transaction that brings the database to the current format. */
+export async function withMigration<Result>(
+  url: string,
+  gatewayId: string,
+  work: (client: pg.Client) => Promise<Result>,
+): Promise<Result> {
+  const client = await connect(url, migrationTimeoutMs);
+  try {
+    await beginMigration(client, url, gatewayId);
+    const result = await work(client);
+    await client.query('COMMIT');
+    return result;
+  } finally {
+    await client.end();
+  }
+}
+
+export async function openPostgresStore(url: string, gatewayId: string): Promise<Store> {
+  await withMigration(url, gatewayId, () => Promise.resolve());
+  return storeOn(new PostgresDatabase(url));
+}
