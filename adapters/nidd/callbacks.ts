@@ -1,0 +1,112 @@
+// What the NEF posts to the gateway. The bodies share one URL and carry no type, so their fields tell them apart.
+// Each is answered only once its effect is committed; a store that cannot write makes that answer a 503.
+
+import { z } from 'zod';
+import { checkBody } from '../../src/common/json-body.ts';
+import { identityFields, optionalText } from '../../src/common/nef/fields.ts';
+import { addressesIn, addressOfGpsi } from '../../src/common/nef/identity.ts';
+import { congestion, Problem } from '../../src/common/problem.ts';
+import { type Callback, type Content, decodePayload } from '../../src/core/adapter.ts';
+import { hasEnded } from './configuration-api.ts';
+import { type NiddContext, reachabilityPath } from './context.ts';
+import { deliveryFields, readStatus } from './statuses.ts';
+
+const aboutDevice = z.object({ ...identityFields, niddConfiguration: optionalText });
+const uplinkData = aboutDevice.extend({ data: z.string() });
+const configurationStatus = aboutDevice.extend({ status: z.string().max(100) });
+const deliveryStatus = deliveryFields.extend({ niddDownlinkDataTransfer: z.string() });
+const configurationTrigger = z.object({ gpsi: z.string().max(1000) });
+
+/** The NEF may name a device by its other identifier, or only by its configuration. */
+async function deviceIn(
+  { host, client, configurations }: NiddContext,
+  body: z.output<typeof aboutDevice>,
+): Promise<string | undefined> {
+  const named = addressesIn(body);
+  for (const address of named) if (await host.findDevice(address)) return address;
+  const ref = client.refOf(body.niddConfiguration);
+  return (ref === undefined ? undefined : await configurations.ownerOf(ref)) ?? named[0];
+}
+
+function decodeData(data: string): Content | undefined {
+  try {
+    return decodePayload(data.replace(/\r?\n/g, ''), 'base64');
+  } catch {
+    return undefined;
+  }
+}
+
+async function onUplink(context: NiddContext, body: z.output<typeof uplinkData>): Promise<void> {
+  const { host, reachability } = context;
+  const address = await deviceIn(context, body);
+  const content = decodeData(body.data);
+  if (address === undefined || content === undefined) {
+    const reason =
+      content === undefined ? '/data: is not base64' : 'the uplink names no device by externalId or msisdn';
+    const kept = await host.undecodable({ address, bytes: Buffer.from(content ?? body.data), reason });
+    if (kept.status === 'busy') throw congestion(kept.reason);
+    throw new Problem(400, content === undefined ? 'MANDATORY_IE_INCORRECT' : 'MANDATORY_IE_MISSING', reason);
+  }
+  // A device that sends is awake. Once the uplink is stored, nothing may make the NEF send it again.
+  const [result] = await Promise.all([
+    host.uplink({ address, content }),
+    host.presence(address, true),
+    reachability.heardFrom(address).catch(() => undefined),
+  ]);
+  if (result.status === 'busy') throw congestion(result.reason);
+}
+
+async function onDeliveryStatus(context: NiddContext, body: z.output<typeof deliveryStatus>): Promise<void> {
+  const { host, client, settings, configurations, reachability } = context;
+  const ref = client.refOf(body.niddDownlinkDataTransfer);
+  const status = body.deliveryStatus ?? body.status;
+  if (ref === undefined)
+    throw new Problem(400, 'MANDATORY_IE_INCORRECT', '/niddDownlinkDataTransfer: is not a link to a delivery');
+  if (status === undefined) throw new Problem(400, 'MANDATORY_IE_MISSING', '/deliveryStatus: is missing');
+  const result = readStatus(status, body.requestedRetransmissionTime, settings.reliableDataService);
+  const { match } = await host.receipt({ ref, result });
+  if (!settings.reachability || match === 'repeat' || result.type === 'interim' || result.type === 'failed') return;
+  const address = await configurations.ownerOf(ref.replace(/\/downlink-data-deliveries\/.*/, ''));
+  if (address === undefined) return;
+  await (result.type === 'delivered' ? reachability.heardFrom(address) : reachability.awaitWaking(address));
+}
+
+async function onConfigurationStatus(context: NiddContext, body: z.output<typeof configurationStatus>): Promise<void> {
+  const { host, client, configurations } = context;
+  const { status } = body;
+  const address = await deviceIn(context, body);
+  if (address === undefined || status === 'ACTIVE') return;
+  host.log.warn({ address, status }, 'the NEF reports trouble with a NIDD configuration');
+  if (!hasEnded(status)) return;
+  const ref = client.refOf(body.niddConfiguration);
+  await (ref === undefined ? configurations.doubt(address) : configurations.lost(address, ref));
+}
+
+/** TS 29.522: a device wants to use NIDD, and the NEF has no configuration for it. */
+async function onConfigurationTrigger({ host, configurations }: NiddContext, gpsi: string): Promise<void> {
+  const address = addressOfGpsi(gpsi);
+  if (address === undefined) throw new Problem(400, 'MANDATORY_IE_INCORRECT', '/gpsi: is neither extid- nor msisdn-');
+  if (!(await host.findDevice(address))) throw new Problem(404, 'USER_NOT_FOUND', 'no device has this GPSI');
+  await configurations.doubt(address);
+}
+
+export async function onCallback(
+  context: NiddContext,
+  { path, body }: Callback,
+): Promise<{ status: number; body?: unknown }> {
+  const fields = checkBody(z.looseObject({}), body);
+  const has = (name: string): boolean => fields[name] !== undefined && fields[name] !== null;
+  if (has('gpsi')) {
+    await onConfigurationTrigger(context, checkBody(configurationTrigger, body).gpsi);
+    return { status: 200, body: { suppFeat: '0' } };
+  }
+  if (path === reachabilityPath || has('monitoringEventReports')) await context.reachability.onNotification(body);
+  else if (has('gmdResults')) context.host.log.debug({}, 'a group delivery that the gateway did not make was ignored');
+  else if (has('niddDownlinkDataTransfer')) await onDeliveryStatus(context, checkBody(deliveryStatus, body));
+  else if (has('data')) await onUplink(context, checkBody(uplinkData, body));
+  else if (has('status')) await onConfigurationStatus(context, checkBody(configurationStatus, body));
+  // What remains of the standard's is a port notification and a test notification, which ask for nothing.
+  else if (!has('niddConfiguration') && !has('subscription'))
+    throw new Problem(400, 'INVALID_MSG_FORMAT', 'the body is none of the NIDD notifications');
+  return { status: 204 };
+}

@@ -1,0 +1,29 @@
+// The parts of a running NIDD adapter.
+
+import { NefClient } from '../../src/common/nef/client.ts';
+import type { AdapterHost } from '../../src/core/adapter.ts';
+import { ConfigurationApi } from './configuration-api.ts';
+import { Configurations } from './configurations.ts';
+import { Reachability } from './reachability.ts';
+import type { NiddSettings } from './settings.ts';
+
+export interface NiddContext {
+  settings: NiddSettings;
+  host: AdapterHost;
+  client: NefClient;
+  configurations: Configurations;
+  reachability: Reachability;
+}
+
+export const reachabilityPath = 'reachability';
+
+export function createContext(settings: NiddSettings, host: AdapterHost, callbackUrl: string): NiddContext {
+  const client = new NefClient(settings, settings.path, 'configurations');
+  return {
+    settings,
+    host,
+    client,
+    configurations: new Configurations(new ConfigurationApi(client, settings, callbackUrl), host),
+    reachability: new Reachability(client, settings, host, `${callbackUrl}/${reachabilityPath}`),
+  };
+}

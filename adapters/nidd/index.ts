@@ -1,0 +1,55 @@
+// Non-IP data delivery through a NEF or SCEF: TS 29.122 and TS 29.522.
+
+import { probeNef } from '../../src/common/nef/client.ts';
+import { checkNefRoute } from '../../src/common/nef/identity.ts';
+import { type Piece, piecesOf } from '../../src/common/nef/pieces.ts';
+import type { Adapter, AdapterType } from '../../src/core/adapter.ts';
+import { onCallback } from './callbacks.ts';
+import { createContext, type NiddContext } from './context.ts';
+import { cancelDownlink, sendDownlink } from './downlink.ts';
+import { niddRouteOptions, type NiddSettings, niddSettings } from './settings.ts';
+
+function createNiddAdapter(settings: NiddSettings): Adapter<Piece> {
+  let context: NiddContext | undefined;
+  const running = (): NiddContext => {
+    if (!context) throw new Error('the adapter has not been started');
+    return context;
+  };
+  return {
+    traits: { window: settings.window, partsInOrder: true, recallAfterMs: settings.recallAfter },
+    async start(host) {
+      const callbackUrl = await host.serveCallbacks((callback) => onCallback(running(), callback));
+      context = createContext(settings, host, callbackUrl);
+      context.client.watchLink((state) => host.link(state));
+    },
+    stop: async () => context?.client.close(),
+    prepare: (message, route) => piecesOf(message, route, settings.splitAt),
+    send: (piece) => sendDownlink(running(), piece),
+    cancel: (ref) => cancelDownlink(running(), ref),
+    async provision({ address }) {
+      const { configurations, reachability } = running();
+      return { renewAt: Math.min(await reachability.review(address), await configurations.keep(address)) };
+    },
+    async unprovision({ address }) {
+      const { configurations, reachability } = running();
+      await reachability.end(address);
+      await configurations.remove(address);
+    },
+  };
+}
+
+const nidd: AdapterType<NiddSettings> = {
+  type: 'nidd',
+  role: 'L3G',
+  settings: niddSettings,
+  routeOptions: niddRouteOptions,
+  checkRoute: checkNefRoute,
+  create: (_, settings) => createNiddAdapter(settings),
+  probe: (settings) =>
+    Promise.all([
+      probeNef(settings, settings.path, 'configurations'),
+      ...(settings.reachability ? [probeNef(settings, settings.reachability.path, 'subscriptions')] : []),
+    ]),
+};
+
+export default nidd;

@@ -1,0 +1,33 @@
+// What each `DeliveryStatus` of TS 29.122 means for a message.
+
+import { z } from 'zod';
+import { optionalText, optionalTime } from '../../src/common/nef/fields.ts';
+import { waitUntil } from '../../src/common/nef/outcomes.ts';
+import type { ReceiptResult } from '../../src/core/adapter.ts';
+
+/** Some NEFs write `status` for `deliveryStatus`. */
+export const deliveryFields = z.object({
+  deliveryStatus: optionalText,
+  status: optionalText,
+  requestedRetransmissionTime: optionalTime,
+});
+
+const deviceAcknowledged = new Set(['SUCCESS', 'SUCCESS_ACKNOWLEDGED']);
+const handedOn = new Set([
+  'SUCCESS_NEXT_HOP_ACKNOWLEDGED',
+  'SUCCESS_NEXT_HOP_UNACKNOWLEDGED',
+  'SUCCESS_UNACKNOWLEDGED',
+]);
+
+/** TRIGGERED, the two BUFFERINGs, SENDING and any value of a later release that is no FAILURE leave it pending. */
+export function readStatus(status: string, retransmitAt: number | undefined, reliable: boolean): ReceiptResult {
+  if (deviceAcknowledged.has(status)) return { type: 'delivered' };
+  if (handedOn.has(status)) {
+    if (!reliable) return { type: 'delivered' };
+    return { type: 'failed', code: 'OUTCOME_UNKNOWN', reason: `${status}, with no acknowledgement from the device` };
+  }
+  if (!status.startsWith('FAILURE')) return { type: 'interim', reason: status };
+  if (status === 'FAILURE_TEMPORARILY_NOT_REACHABLE' || retransmitAt !== undefined)
+    return { type: 'retry', reason: status, afterMs: waitUntil(retransmitAt) };
+  return { type: 'failed', code: 'DELIVERY_FAILED', reason: status };
+}

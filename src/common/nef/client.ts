@@ -1,0 +1,138 @@
+// One API of a NEF or SCEF (TS 29.122, TS 29.522). HTTP has no standing link, so the client finds out by
+// asking: at the start, at intervals, and whenever a request fails in a way that may concern them all.
+
+import { backoffDelay, describeError, type LinkState, type ProbeResult } from '../../core/adapter.ts';
+import { HttpClient, HttpFailure, type HttpRequest, type HttpResponse } from '../http-client.ts';
+import { refOf, urlOf } from './links.ts';
+import { problemOf } from './outcomes.ts';
+import type { NefSettings } from './settings.ts';
+
+const meansLinkDown = new Set([401, 502, 503, 504]);
+const firstRecheckMs = 200;
+
+export function apiRoot({ url, scsAsId }: NefSettings, path: string): string {
+  return `${url}${path}/${encodeURIComponent(scsAsId)}`;
+}
+
+function httpClientFor({ timeout, window, auth, tls }: NefSettings): HttpClient {
+  return new HttpClient({ timeoutMs: timeout, connections: window, auth, tls, redirects: 'same-origin' });
+}
+
+function explain(response: HttpResponse): string {
+  const advice: Record<number, string> = {
+    401: 'the NEF does not accept the credentials; check auth',
+    403: 'the NEF does not allow this; check scsAsId, and what the credentials are entitled to',
+    404: 'the NEF has no such API; check url, path and scsAsId',
+  };
+  return `${advice[response.status] ?? 'the NEF is not serving requests'} (${problemOf(response).reason})`;
+}
+
+export class NefClient {
+  /** Ends with the SCS/AS identifier. */
+  readonly root: string;
+  /** The URL under which this API's resources are made. */
+  readonly collection: string;
+  private readonly http: HttpClient;
+  private readonly checkEvery: number;
+  private onLink: ((state: LinkState) => void) | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private checking = false;
+  private failedChecks = 0;
+  private quietUntil = 0;
+
+  constructor(settings: NefSettings, path: string, collection: string) {
+    this.root = apiRoot(settings, path);
+    this.collection = `${this.root}/${collection}`;
+    this.http = httpClientFor(settings);
+    this.checkEvery = settings.checkEvery;
+  }
+
+  watchLink(onLink: (state: LinkState) => void): void {
+    this.onLink = onLink;
+    void this.checkLink();
+  }
+
+  /** Requests still open reject. */
+  async close(): Promise<void> {
+    this.onLink = undefined;
+    clearTimeout(this.timer);
+    await this.http.close();
+  }
+
+  refOf(link: unknown): string | undefined {
+    return refOf(link, this.collection);
+  }
+
+  urlOf(ref: string): string | undefined {
+    return urlOf(ref, this.root);
+  }
+
+  /** Resolves for any status. Rejects only with an `HttpFailure`. */
+  async request(request: HttpRequest): Promise<HttpResponse> {
+    try {
+      const response = await this.exchange(request);
+      if (meansLinkDown.has(response.status)) this.doubtLink();
+      return response;
+    } catch (error) {
+      this.doubtLink();
+      throw error;
+    }
+  }
+
+  /** For requests that the core does not pace: none leaves while a `Retry-After` runs or the link is down. */
+  async upkeep(request: HttpRequest): Promise<HttpResponse> {
+    if (this.quietMs() > 0) throw new HttpFailure('the NEF has asked for a pause with Retry-After', false);
+    if (this.failedChecks > 0) throw new HttpFailure('the link to the NEF is down', false);
+    return this.request(request);
+  }
+
+  private quietMs(): number {
+    return this.quietUntil - performance.now();
+  }
+
+  private async exchange(request: HttpRequest): Promise<HttpResponse> {
+    const response = await this.http.request(request);
+    const pause = response.status === 429 || response.status === 503 ? response.retryAfterMs : undefined;
+    if (pause !== undefined) this.quietUntil = Math.max(this.quietUntil, performance.now() + pause);
+    return response;
+  }
+
+  private doubtLink(): void {
+    if (this.failedChecks === 0) void this.checkLink();
+  }
+
+  private async checkLink(): Promise<void> {
+    if (this.checking || !this.onLink) return;
+    this.checking = true;
+    clearTimeout(this.timer);
+    // Listing the collection would fetch the whole fleet. A 404 for one resource shows as well that the NEF is there.
+    const trouble = await this.exchange({ method: 'GET', url: `${this.collection}/link-check` }).then(
+      (response) => (meansLinkDown.has(response.status) ? explain(response) : undefined),
+      describeError,
+    );
+    this.checking = false;
+    if (!this.onLink) return;
+    this.failedChecks = trouble === undefined ? 0 : this.failedChecks + 1;
+    this.onLink(trouble === undefined ? { up: true } : { up: false, detail: trouble });
+    const backoff = { initial: firstRecheckMs, max: this.checkEvery };
+    const pause = trouble === undefined ? this.checkEvery : backoffDelay(backoff, this.failedChecks);
+    this.timer = setTimeout(() => void this.checkLink(), Math.max(pause, this.quietMs()));
+  }
+}
+
+/** Lists a collection once, which tries the network, TLS, the credentials and the path. */
+export async function probeNef(settings: NefSettings, path: string, collection: string): Promise<ProbeResult> {
+  const target = `${apiRoot(settings, path)}/${collection}`;
+  const http = httpClientFor(settings);
+  try {
+    const response = await http.request({ method: 'GET', url: target });
+    if (response.ok) return { target, ok: true, detail: 'the NEF answers, and accepts the credentials' };
+    if (response.status === 405 || response.status === 501)
+      return { target, ok: true, detail: 'the NEF answers, but lists nothing, so the path could not be confirmed' };
+    return { target, ok: false, detail: explain(response) };
+  } catch (error) {
+    return { target, ok: false, detail: describeError(error) };
+  } finally {
+    await http.close();
+  }
+}

@@ -1,0 +1,30 @@
+// Reading a NEF's bodies. A field that is absent, null or of another type counts as not given.
+
+import { z } from 'zod';
+import type { HttpResponse } from '../http-client.ts';
+
+export const optionalText = z.string().max(1000).optional().catch(undefined);
+
+/** In milliseconds since the epoch. */
+export const optionalTime = z
+  .string()
+  .transform((text) => Date.parse(text))
+  .pipe(z.number())
+  .optional()
+  .catch(undefined);
+
+export const identityFields = { externalId: optionalText, msisdn: optionalText };
+
+/** For a schema whose fields are all optional. A body that is no JSON object reads as an empty one. */
+export function fieldsOf<Schema extends z.ZodObject>(schema: Schema, response: HttpResponse): z.output<Schema> {
+  return schema.safeParse(response.json()).data ?? schema.parse({});
+}
+
+export function dateTime(ms: number): string {
+  return new Date(ms).toISOString();
+}
+
+/** Rounded up, so that the gateway's own recall comes first. */
+export function secondsUntil(time: number): number {
+  return Math.max(1, Math.ceil((time - Date.now()) / 1000));
+}

@@ -1,0 +1,37 @@
+// From the links that a NEF gives out to references that compare equal, and back to URLs within its origin.
+// The same resource may be named absolutely, relatively, or with the host and prefix from behind the NEF's proxy.
+
+import type { HttpResponse } from '../http-client.ts';
+
+const standardTail =
+  /\/((?:configurations\/[^/]+\/downlink-data-deliveries|configurations|transactions|subscriptions)\/[^/]+)$/;
+const longestLink = 1000;
+
+/**
+ * `base` is the URL that the link came from. The result is a path below the SCS/AS identifier where the link has
+ * the standard's shape; else a path from the root, for the NEF's own origin; else a whole URL, which is never followed.
+ */
+export function refOf(link: unknown, base: string): string | undefined {
+  if (typeof link !== 'string' || link === '' || link.length > longestLink) return undefined;
+  const isBareId = !link.includes('/');
+  const relative = isBareId ? `./${link}` : link;
+  if (!URL.canParse(relative, base)) return undefined;
+  const url = new URL(relative, isBareId ? `${base}/` : base);
+  if (url.protocol !== 'http:' && url.protocol !== 'https:') return undefined;
+  const path = url.pathname.replace(/\/+$/, '');
+  if (`${new URL(base).pathname}/`.startsWith(`${path}/`)) return undefined;
+  return standardTail.exec(path)?.[1] ?? (url.origin === new URL(base).origin ? path : url.origin + path);
+}
+
+/** `root` ends with the SCS/AS identifier. Undefined for a resource outside the NEF's origin. */
+export function urlOf(ref: string, root: string): string | undefined {
+  if (ref.startsWith('/')) return new URL(root).origin + ref;
+  return /^https?:/.test(ref) ? undefined : `${root}/${ref}`;
+}
+
+/** The resource that a POST to `collection` made. */
+export function createdRef(response: HttpResponse, collection: string): string | undefined {
+  const { self } = (response.json() ?? {}) as { self?: unknown };
+  const refs = [response.headers.location, self].flatMap((link) => refOf(link, collection) ?? []);
+  return refs.find((ref) => urlOf(ref, collection) !== undefined) ?? refs[0];
+}

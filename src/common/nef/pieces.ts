@@ -1,0 +1,20 @@
+import { contentBytes, type Message, type Route } from '../../core/adapter.ts';
+
+/** One request's worth of a message. */
+export interface Piece {
+  message: Message;
+  route: Route;
+  bytes: Buffer;
+}
+
+/** The size comes from settings, never from the NEF, so that every attempt on every node cuts at the same places. */
+export function piecesOf(message: Message, route: Route, adapterSplitAt: number | undefined): Piece[] {
+  const whole = contentBytes(message.content);
+  const size = (route.options?.splitAt as number | undefined) ?? adapterSplitAt;
+  if (size === undefined || whole.length <= size) return [{ message, route, bytes: whole }];
+  return Array.from({ length: Math.ceil(whole.length / size) }, (_, index) => ({
+    message,
+    route,
+    bytes: whole.subarray(index * size, (index + 1) * size),
+  }));
+}
