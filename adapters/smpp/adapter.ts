@@ -1,0 +1,86 @@
+// One SMSC account, as the core sees it.
+
+import {
+  type Adapter,
+  type AdapterHost,
+  type Message,
+  type Outcome,
+  Refusal,
+  type Report,
+  type Route,
+  type Traits,
+} from '../../src/core/adapter.ts';
+import { Binds, planBinds } from './binds.ts';
+import { Composer, type Part } from './composer.ts';
+import { Inbound } from './inbound.ts';
+import { occasionalWarnings } from './occasional-log.ts';
+import type { SmppSettings } from './settings.ts';
+import { Submitter } from './submitter.ts';
+
+/** Parts that the core hands over beyond this would only wait here, out of reach of priority and expiry. */
+const secondsOfRateInHand = 3;
+
+function windowOf(settings: SmppSettings): number {
+  const transmitters = planBinds(settings).filter(({ kind }) => kind !== 'receiver').length;
+  const paced = Math.ceil((settings.rate ?? Infinity) * secondsOfRateInHand);
+  return Math.min(settings.window * Math.max(transmitters, 1), paced);
+}
+
+/** Only the code of a cause, so that a report is always one SMS. */
+function reportText(report: Report): string {
+  if (report.delivered) return 'Delivered';
+  const code = /^[A-Z_]{1,60}(?=:|$)/.exec(report.failureCause ?? '')?.[0];
+  return code === undefined ? 'Not delivered' : `Not delivered: ${code}`;
+}
+
+export class SmppAdapter implements Adapter<Part> {
+  readonly traits: Traits;
+  readonly prepareReport: Adapter<Part>['prepareReport'];
+  private readonly settings: SmppSettings;
+  private readonly composer: Composer;
+  private running: { binds: Binds; submitter: Submitter } | undefined;
+
+  constructor(settings: SmppSettings) {
+    this.settings = settings;
+    this.composer = new Composer(settings);
+    this.traits = {
+      window: windowOf(settings),
+      payload: settings.payload,
+      senders: this.composer.senders,
+      replyWindowMs: settings.replyWindow,
+    };
+    if (settings.deviceReports && settings.bind !== 'receiver')
+      this.prepareReport = (message, route) => this.composer.compose(message, reportText(message.report), route);
+  }
+
+  async start(host: AdapterHost): Promise<void> {
+    const warn = occasionalWarnings(host.log);
+    const inbound = new Inbound(host, this.settings, this.composer.senders, warn);
+    const submitter = new Submitter(this.settings, host.state, warn);
+    const binds = new Binds(this.settings, host.log, {
+      deliver: (pdu) => inbound.take(pdu),
+      odd: warn,
+      changed(link, transmitters) {
+        host.link(link);
+        submitter.use(transmitters);
+      },
+    });
+    this.running = { binds, submitter };
+    binds.start();
+  }
+
+  prepare(message: Message, route: Route): Part[] {
+    if (this.settings.bind === 'receiver')
+      throw new Refusal('NO_ROUTE', `${route.adapter} is bound as a receiver only`);
+    return this.composer.compose(message, message.content, route);
+  }
+
+  send(part: Part, late: (outcome: Outcome) => void): Promise<Outcome> {
+    return this.running?.submitter.send(part, late) ?? Promise.resolve({ type: 'retry', reason: 'not started' });
+  }
+
+  async stop(): Promise<void> {
+    this.running?.submitter.use([]);
+    await this.running?.binds.stop();
+  }
+}

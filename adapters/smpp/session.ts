@@ -1,0 +1,220 @@
+// One bind, from connecting to closing. Every request ends in an answer or in a reason why none came, and one
+// sweep watches all the deadlines. Only an impossible length, silence or an unbind ends the session.
+
+import type { Endpoint } from '../../src/common/settings.ts';
+import { command, encodeBind, encodePdu, isResponse, leadingText, type Pdu, responseTo, setSequence } from './pdu.ts';
+import type { SmppSettings } from './settings.ts';
+import { describeStatus, status } from './status.ts';
+import { Wire } from './wire.ts';
+
+export type BindKind = 'transceiver' | 'transmitter' | 'receiver';
+
+/** `answered` can follow `unanswered`, when the answer was only late. */
+export interface Exchange {
+  answered(status: number, messageId: string): void;
+  unanswered(reason: string): void;
+}
+
+export interface SessionEvents {
+  bound(): void;
+  /** The session takes no more submits. Called once, whether it was ever bound or not. */
+  ended(reason: string): void;
+  /** Resolves to the status to answer with, and never rejects. */
+  deliver(pdu: Pdu): Promise<number>;
+  odd(fields: object, message: string): void;
+}
+
+const bindCommands = {
+  transceiver: command.bindTransceiver,
+  transmitter: command.bindTransmitter,
+  receiver: command.bindReceiver,
+};
+
+const lastSequence = 0x7fff_ffff;
+const unbindMs = 2000;
+const mostOverdue = 10_000;
+/** Deliveries that wait for the store, each counted as its size plus a kilobyte. More are asked to come again. */
+const mostDeliveryOctets = 16 * 1024 * 1024;
+const weightOf = ({ body }: Pdu): number => body.length + 1024;
+const emptyMessageId = Buffer.of(0);
+
+export class Session {
+  readonly closed: Promise<void>;
+  /** The SMSC has answered something since the bind. */
+  proven = false;
+  private state: 'connecting' | 'binding' | 'bound' | 'unbinding' | 'closed' = 'connecting';
+  private readonly settings: SmppSettings;
+  private readonly events: SessionEvents;
+  private readonly wire: Wire;
+  private readonly bindCommand: number;
+  /** Oldest first, which is also the order of their deadlines. */
+  private readonly pending = new Map<number, { exchange: Exchange; deadline: number }>();
+  private readonly overdue = new Map<number, Exchange>();
+  private arrived: Pdu[] = [];
+  private deliveryOctets = 0;
+  private afterDeliveries: (() => void) | undefined;
+  private sequence = 0;
+  /** For the step under way: the bind, an `enquire_link`, or the unbind. */
+  private deadline: number;
+  private enquireAt = Infinity;
+
+  constructor(endpoint: Endpoint, kind: BindKind, settings: SmppSettings, events: SessionEvents) {
+    this.settings = settings;
+    this.events = events;
+    this.bindCommand = bindCommands[kind];
+    this.deadline = performance.now() + settings.bindTimeout;
+    const shortest = Math.min(settings.bindTimeout, settings.responseTimeout, settings.enquireLink);
+    const sweeper = setInterval(() => this.sweep(), Math.min(250, Math.ceil(shortest / 4)));
+    let onClosed: () => void;
+    this.closed = new Promise((resolve) => (onClosed = resolve));
+    this.wire = new Wire(endpoint, settings.tls, {
+      connected: () => {
+        this.state = 'binding';
+        this.request(encodeBind(this.bindCommand, settings));
+      },
+      pdu: (pdu) => (isResponse(pdu.commandId) ? this.onResponse(pdu) : this.onRequest(pdu)),
+      closed: (reason) => {
+        clearInterval(sweeper);
+        this.end('closed', reason);
+        for (const { exchange } of this.pending.values()) exchange.unanswered(`the link was lost: ${reason}`);
+        this.pending.clear();
+        onClosed();
+      },
+    });
+  }
+
+  get unansweredCount(): number {
+    return this.pending.size;
+  }
+
+  submit(pdu: Buffer, exchange: Exchange): void {
+    this.pending.set(this.request(pdu), { exchange, deadline: performance.now() + this.settings.responseTimeout });
+  }
+
+  /** Acknowledges what is on its way to the store, unbinds, and resolves once the connection is closed. */
+  unbind(reason: string): Promise<void> {
+    if (this.state === 'bound') this.windDown(reason, () => this.request(encodePdu(command.unbind, 0, 0)));
+    else if (this.state !== 'unbinding') this.wire.close(reason);
+    return this.closed;
+  }
+
+  private end(state: 'unbinding' | 'closed', reason: string): void {
+    const first = this.state !== 'unbinding';
+    this.state = state;
+    if (first) this.events.ended(reason);
+  }
+
+  private windDown(reason: string, lastWord: () => void): void {
+    this.end('unbinding', reason);
+    this.deadline = performance.now() + unbindMs;
+    if (this.deliveryOctets === 0) lastWord();
+    else this.afterDeliveries = lastWord;
+  }
+
+  private request(pdu: Buffer): number {
+    this.sequence = this.sequence === lastSequence ? 1 : this.sequence + 1;
+    setSequence(pdu, this.sequence);
+    this.wire.write(pdu);
+    return this.sequence;
+  }
+
+  private onResponse(pdu: Pdu): void {
+    const { commandId, sequence } = pdu;
+    const isNack = commandId === command.genericNack;
+    const code = isNack && pdu.status === status.ok ? status.unknownError : pdu.status;
+    if (this.state === 'binding') {
+      if (isNack || commandId === responseTo(this.bindCommand)) this.onBindAnswer(code);
+      return;
+    }
+    if (this.state === 'bound') {
+      // Any answer shows that the link works both ways, even from an SMSC that ignores enquire_link when busy.
+      this.deadline = Infinity;
+      this.proven ||= code === status.ok;
+    } else if (commandId === responseTo(command.unbind)) return this.wire.close('unbound');
+    if (!isNack && commandId !== responseTo(command.submitSm)) return;
+
+    const exchange = this.pending.get(sequence)?.exchange ?? this.overdue.get(sequence);
+    if (!exchange) return this.events.odd({ sequence, status: code }, 'the SMSC answered a request that is not open');
+    if (!this.pending.delete(sequence)) this.overdue.delete(sequence);
+    if (code === status.notBound) void this.unbind(describeStatus(code));
+    exchange.answered(code, leadingText(pdu.body));
+  }
+
+  private onBindAnswer(code: number): void {
+    if (code !== status.ok) return this.wire.close(`the SMSC refused the bind: ${describeStatus(code)}`);
+    this.state = 'bound';
+    this.deadline = Infinity;
+    this.enquireAt = performance.now() + this.settings.enquireLink;
+    this.events.bound();
+  }
+
+  private onRequest(pdu: Pdu): void {
+    const { commandId, sequence } = pdu;
+    if (commandId === command.deliverSm || commandId === command.dataSm) return this.onDelivery(pdu);
+    if (commandId === command.enquireLink) return this.wire.write(encodePdu(responseTo(commandId), 0, sequence));
+    if (commandId === command.unbind) {
+      return this.windDown('the SMSC unbound', () => {
+        this.wire.write(encodePdu(responseTo(commandId), 0, sequence));
+        this.wire.close('the SMSC unbound');
+      });
+    }
+    // Neither of these has a response.
+    if (commandId === command.alertNotification || commandId === command.outbind) return;
+    this.events.odd({ commandId }, 'the SMSC sent a command that is not for an ESME');
+    this.wire.write(encodePdu(command.genericNack, status.invalidCommand, sequence));
+  }
+
+  private onDelivery(pdu: Pdu): void {
+    if (this.state === 'unbinding' || this.deliveryOctets > mostDeliveryOctets)
+      return this.answer(pdu, status.tryLater);
+    this.deliveryOctets += weightOf(pdu);
+    // The answers that came in the same read reach the core through promises. Letting those run first spares the
+    // store from holding a receipt for an id that it is about to learn.
+    if (this.arrived.push(pdu) === 1) queueMicrotask(() => process.nextTick(() => this.handOver()));
+  }
+
+  private handOver(): void {
+    const { arrived } = this;
+    this.arrived = [];
+    for (const pdu of arrived) {
+      void this.events.deliver(pdu).then((code) => {
+        this.answer(pdu, code);
+        this.deliveryOctets -= weightOf(pdu);
+        if (this.deliveryOctets === 0) this.afterDeliveries?.();
+      });
+    }
+  }
+
+  private answer({ commandId, sequence }: Pdu, code: number): void {
+    this.wire.write(encodePdu(responseTo(commandId), code, sequence, emptyMessageId));
+  }
+
+  private sweep(): void {
+    const now = performance.now();
+    if (now >= this.deadline) return this.wire.close(this.silence());
+    for (const [sequence, { exchange, deadline }] of this.pending) {
+      if (deadline > now) break;
+      this.pending.delete(sequence);
+      this.overdue.set(sequence, exchange);
+      this.enquireAt = now;
+      exchange.unanswered(`no submit_sm_resp within ${this.settings.responseTimeout} ms`);
+    }
+    for (const sequence of this.overdue.keys()) {
+      if (this.overdue.size <= mostOverdue) break;
+      this.overdue.delete(sequence);
+    }
+    if (this.state !== 'bound' || now < this.enquireAt || this.deadline !== Infinity) return;
+    this.enquireAt = now + this.settings.enquireLink;
+    this.deadline = now + this.settings.responseTimeout;
+    this.request(encodePdu(command.enquireLink, 0, 0));
+  }
+
+  private silence(): string {
+    const { bindTimeout, responseTimeout } = this.settings;
+    if (this.state === 'connecting')
+      return `no connection within ${bindTimeout} ms; check the host, a firewall, and tls`;
+    if (this.state === 'binding') return `no answer to the bind within ${bindTimeout} ms; check the port, and tls`;
+    if (this.state === 'bound') return `no answer to enquire_link within ${responseTimeout} ms`;
+    return 'the unbind was not completed';
+  }
+}

@@ -1,0 +1,75 @@
+// One TCP or TLS connection that carries PDUs. What is written in one turn of the event loop leaves in one write.
+
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import { explainNetworkError } from '../../src/common/network-errors.ts';
+import type { Endpoint } from '../../src/common/settings.ts';
+import { clientTlsOptions } from '../../src/common/tls.ts';
+import { Framer } from './framer.ts';
+import { command, encodePdu, type Pdu } from './pdu.ts';
+import type { SmppSettings } from './settings.ts';
+import { status } from './status.ts';
+
+export interface WireEvents {
+  /** Over TLS, only after the certificate has been verified. */
+  connected(): void;
+  pdu(pdu: Pdu): void;
+  /** Called once, and never from within the constructor. */
+  closed(reason: string): void;
+}
+
+const mostUnsentOctets = 32 * 1024 * 1024;
+
+function open({ host, port }: Endpoint, tls: SmppSettings['tls'], connected: () => void): Socket {
+  if (tls === false) return connect({ host, port }, connected);
+  const servername = isIP(host) ? undefined : host;
+  return connectTls({ host, port, servername, ...clientTlsOptions(tls === true ? undefined : tls) }, connected);
+}
+
+export class Wire {
+  private readonly events: WireEvents;
+  private socket: Socket | undefined;
+  private unsent: Buffer[] = [];
+  private isClosed = false;
+
+  constructor(endpoint: Endpoint, tls: SmppSettings['tls'], events: WireEvents) {
+    this.events = events;
+    const framer = new Framer();
+    const onPdu = (pdu: Pdu): void => void (this.isClosed || events.pdu(pdu));
+    try {
+      this.socket = open(endpoint, tls, () => events.connected()).setNoDelay();
+    } catch (error) {
+      process.nextTick(() => this.close(explainNetworkError(error)));
+      return;
+    }
+    this.socket.on('error', (error) => this.close(explainNetworkError(error)));
+    this.socket.on('close', () => this.close('the SMSC closed the connection'));
+    this.socket.on('data', (chunk: Buffer) => {
+      const fault = framer.push(chunk, onPdu);
+      if (fault === undefined) return;
+      this.write(encodePdu(command.genericNack, status.invalidCommandLength, 0));
+      this.close(fault);
+    });
+  }
+
+  write(pdu: Buffer): void {
+    if (!this.isClosed && this.unsent.push(pdu) === 1) setImmediate(() => this.flush());
+  }
+
+  /** Hands what is left to the kernel, but does not wait for a peer that has stopped reading. */
+  close(reason: string): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.flush();
+    this.socket?.destroy();
+    this.events.closed(reason);
+  }
+
+  private flush(): void {
+    const { socket, unsent } = this;
+    this.unsent = [];
+    if (unsent.length === 0 || !socket?.writable) return;
+    socket.write(Buffer.concat(unsent));
+    if (socket.writableLength > mostUnsentOctets) this.close('the SMSC has stopped reading');
+  }
+}
