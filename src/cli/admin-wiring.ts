@@ -1,18 +1,57 @@
-import type { RequestHandler } from '../common/http-listener.ts';
+// The admin side's view of a running daemon, and of a store that a command has opened by itself.
+
+import type { Administered, RunningNode } from '../admin/administered.ts';
+import { checkImportRow } from '../config/import-rows.ts';
+import type { Config } from '../config/load.ts';
+import { downlink } from '../core/downlink.ts';
 import type { Gateway } from '../core/gateway.ts';
 import type { Log } from '../core/log.ts';
+import type { Envelope } from '../core/message.ts';
+import type { ServerLink } from '../core/server-link.ts';
+import type { Acceptance, Store } from '../core/store.ts';
+import { BuiltinServer } from '../server/builtin-server.ts';
+import { version } from './version.ts';
 
-export async function createAdminHandler(
-  daemon: { gateway: Gateway; phase: string },
-  _log: Log,
-): Promise<RequestHandler> {
-  return (request, response) => {
-    const { gateway, phase } = daemon;
-    const linksUp = Object.values(gateway.adapterLinks()).every(({ up }) => up);
-    const ready = phase === 'running' && linksUp && gateway.store.trouble === undefined;
-    const status = { '/healthz': 200, '/readyz': ready ? 200 : 503 }[request.url ?? ''] ?? 404;
-    response
-      .writeHead(status, { 'content-type': 'application/json' })
-      .end(JSON.stringify({ links: gateway.adapterLinks() }));
+interface Running {
+  gateway: Gateway;
+  link: ServerLink | undefined;
+  phase: ReturnType<RunningNode['phase']>;
+}
+
+function sendAsOperator({ gateway, link }: Running, envelope: Envelope): Promise<Acceptance> {
+  // Another gateway or an application tells the outcome only in a report.
+  if (link instanceof BuiltinServer) return link.routing.route({ ...envelope, wantsReport: true });
+  const { addrType } = envelope.recipient;
+  // An outside server never saw this message, so it gets no report on it.
+  if (addrType === 'UE' || addrType === 'BC') return downlink(gateway, [envelope]);
+  const reason = `only the server reaches a recipient of type ${addrType}, and this gateway is attached to an outside one`;
+  return Promise.resolve({ status: 'refused', failure: { code: 'UNKNOWN_RECIPIENT', reason } });
+}
+
+export function runningNodeOf(daemon: Running): RunningNode {
+  const { gateway } = daemon;
+  return {
+    id: gateway.nodeId,
+    phase: () => daemon.phase,
+    adapterLinks: () => gateway.adapterLinks(),
+    serverLink: () => daemon.link?.state ?? { up: false, detail: 'starting' },
+    callbackUrl: (adapter) => gateway.callbacksOf(adapter)?.url,
+    setPaused: (queue, paused) => gateway.setPaused(queue, paused),
+    send: (envelope) => sendAsOperator(daemon, envelope),
+  };
+}
+
+/** `source.config` is read at each use, so it follows reloads. */
+export function administered(source: { config: Config; store: Store }, log: Log, node?: RunningNode): Administered {
+  return {
+    store: source.store,
+    log,
+    node,
+    version,
+    gatewayId: source.config.gateway.id,
+    storeType: source.config.store.url === undefined ? 'sqlite' : 'postgres',
+    policy: () => source.config.policy,
+    adapterTypes: () => Object.fromEntries([...source.config.adapters].map(([name, { type }]) => [name, type.type])),
+    checkImportRow: (row) => checkImportRow(source.config.adapters, row),
   };
 }

@@ -1,6 +1,8 @@
 // The one place where the parts are wired together, started, changed by a reload, and stopped.
 
 import { hostname } from 'node:os';
+import { AdminServer } from '../admin/admin-server.ts';
+import { ensureToken } from '../admin/token.ts';
 import { type HttpListener, listenHttp, type RequestHandler } from '../common/http-listener.ts';
 import type { Config } from '../config/load.ts';
 import { Gateway } from '../core/gateway.ts';
@@ -11,7 +13,7 @@ import type { Store } from '../core/store.ts';
 import { callbackRoot } from '../msgin5g/callback-routes.ts';
 import { OutsideServer } from '../msgin5g/outside-server.ts';
 import { BuiltinServer } from '../server/builtin-server.ts';
-import { createAdminHandler } from './admin-wiring.ts';
+import { administered, runningNodeOf } from './admin-wiring.ts';
 import { createHttpApi } from './http-api.ts';
 import { openStore } from './open-store.ts';
 import { version } from './version.ts';
@@ -54,7 +56,8 @@ export class Daemon {
   phase: 'starting' | 'running' | 'stopping' = 'starting';
   private readonly log: Log;
   private readonly listeners: { http?: HttpListener; admin?: HttpListener } = {};
-  private readonly handlers = { http: notYet, admin: notYet };
+  private readonly admin: AdminServer;
+  private readonly handlers: Record<'http' | 'admin', RequestHandler>;
   /** The fingerprint of what runs, by queue name. */
   private readonly running = new Map<string, string>();
   private changing: Promise<unknown> = Promise.resolve();
@@ -70,6 +73,8 @@ export class Daemon {
       { store, log, gatewayId, node: { name: nodeName, version }, callbackBase },
       config.policy,
     );
+    this.admin = new AdminServer(administered(this, log, runningNodeOf(this)), config.gateway.dataDir);
+    this.handlers = { http: notYet, admin: this.admin.handle };
   }
 
   static async start(config: Config, log: Log): Promise<Daemon> {
@@ -161,7 +166,8 @@ export class Daemon {
     await this.applyServerLink(config);
     const server = this.link instanceof BuiltinServer ? this.link : undefined;
     this.handlers.http = createHttpApi(config, { gateway, server, publicUrl: this.publicUrl, log });
-    this.handlers.admin = await createAdminHandler(this, log);
+    const { token = ensureToken(config.gateway.dataDir), users } = config.admin;
+    this.admin.setUsers([['admin', token], ...Object.entries(users)]);
   }
 
   private async applyAdapters({ adapters, gateway: { drainTimeout } }: Config): Promise<void> {

@@ -2,8 +2,9 @@
 
 import { STATUS_CODES } from 'node:http';
 import type { Context, Middleware } from 'koa';
+import { failureCause } from '../core/failure.ts';
 import type { Log } from '../core/log.ts';
-import { StoreUnavailable } from '../core/store.ts';
+import { type Acceptance, StoreUnavailable } from '../core/store.ts';
 
 export interface InvalidParam {
   /** A JSON pointer. */
@@ -39,6 +40,23 @@ export function unauthorized(detail: string): Problem {
 
 export function forbidden(detail: string): Problem {
   return new Problem(403, 'FORBIDDEN', detail);
+}
+
+/** The store's refusal of a message, in HTTP's terms. */
+export function throwIfRefused(acceptance: Acceptance): void {
+  if (acceptance.status === 'conflict') throw new Problem(409, 'MESSAGE_CONFLICT', acceptance.reason);
+  if (acceptance.status !== 'refused') return;
+  const { failure, overloaded } = acceptance;
+  const detail = failureCause(failure);
+  if (overloaded) throw congestion(detail);
+  if (failure.code === 'QUEUE_FULL')
+    throw new Problem(429, 'NF_CONGESTION_RISK', detail, { headers: { 'retry-after': '5' } });
+  if (failure.code === 'PAYLOAD_TOO_LARGE') throw new Problem(413, failure.code, detail);
+  if (failure.code === 'NOT_ALLOWED') throw new Problem(403, failure.code, detail);
+  if (failure.code !== 'PAYLOAD_INVALID') throw new Problem(404, failure.code, detail);
+  throw new Problem(400, 'OPTIONAL_IE_INCORRECT', detail, {
+    invalidParams: [{ param: '/payload', reason: failure.reason }],
+  });
 }
 
 function answer(context: Context, { status, code, message, extras }: Problem): void {

@@ -48,7 +48,7 @@ export const deviceProfile = z.strictObject({
   topics: z.array(identifier).max(100).optional().describe('Topics that the device subscribes to.'),
 });
 
-const routeEntry = z.strictObject({
+export const routeEntry = z.strictObject({
   adapter: identifier.describe('The name of an adapter.'),
   address: identifier.describe("The device's address there."),
   secret: z.string().min(1).max(1024).optional().describe('Its password or key, where the adapter uses one.'),

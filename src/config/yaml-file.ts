@@ -1,7 +1,7 @@
 // Reads a YAML file so that it means what its author typed. Every scalar stays text here; only a setting that
 // is declared as a number or a boolean turns it into one, so `0123` and `+15550100001` arrive whole.
 
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { detectEncoding, readText } from '../common/text-file.ts';
@@ -70,7 +70,10 @@ function lookUp(reference: string, directory: string, environment: NodeJS.Proces
   if (reference.startsWith('file:')) return secretFrom(resolve(directory, reference.slice('file:'.length)));
   if (reference.startsWith('credential:')) {
     const credentials = environment.CREDENTIALS_DIRECTORY ?? '/etc/msgin5g-gateway/credentials';
-    return secretFrom(join(credentials, reference.slice('credential:'.length)));
+    const name = reference.slice('credential:'.length);
+    // systemd puts this prefix on the files of the folder that the unit loads.
+    const loaded = join(credentials, `secret_${name}`);
+    return secretFrom(existsSync(loaded) ? loaded : join(credentials, name));
   }
   const [, name = reference, fallback] = /^(\w+):-(.*)$/s.exec(reference) ?? [];
   const value = fallback === undefined ? environment[name] : environment[name] || fallback;

@@ -44,6 +44,8 @@ export type ReceiptResult =
   | ({ type: 'failed' } & Failure)
   /** The network gave the message back undelivered; it is sent again. */
   | { type: 'retry'; reason: string; afterMs?: number }
+  /** Given back because the device cannot be reached; it goes on as after the outcome of that name. */
+  | { type: 'unreachable'; reason: string; afterMs?: number }
   /** Goes to the history only. */
   | { type: 'interim'; reason: string };
 

@@ -27,7 +27,7 @@ interface Queue {
   adapter?: Adapter;
   provisioner?: Chore;
   removal?: Promise<void>;
-  callbacks?: { secret: string; handler: CallbackHandler };
+  callbacks?: { secret: string; url: string; handler: CallbackHandler };
 }
 
 export function queuePolicy(carrier: Carrier & Pick<Adapter, 'provision'>, role?: Role): QueuePolicy {
@@ -103,8 +103,8 @@ export class Gateway {
       patterns: () => this.patterns,
       link: (state) => this.onLink(name, queue.dispatcher, state),
       serve: (secret, handler) => {
-        queue.callbacks = { secret, handler };
-        return `${this.options.callbackBase()}/${name}/${secret}`;
+        queue.callbacks = { secret, handler, url: `${this.options.callbackBase()}/${name}/${secret}` };
+        return queue.callbacks.url;
       },
     });
     await adapter.start(host);

@@ -56,7 +56,8 @@ function forgetParts(progress: Progress): void {
 
 function leaveRoute(record: MessageRecord, now: number, failure: Failure): void {
   const { progress } = record;
-  if (progress.doubts || !progress.hasOtherRoute) return fail(record, now, failure);
+  const mayHaveArrived = progress.doubts || failure.code === 'OUTCOME_UNKNOWN';
+  if (mayHaveArrived || !progress.hasOtherRoute) return fail(record, now, failure);
   note(record, now, 'route-failed', `${progress.route.adapter}: ${failureCause(failure)}`);
   forgetParts(progress);
   progress.failure = { code: failure.code, reason: failure.reason };
@@ -227,7 +228,8 @@ export function recordReceipt(record: MessageRecord, moment: Moment, part: numbe
     for (const ref of progress.refs ?? []) if (ref.part === part) ref.part = -1;
     progress.lastReason = result.reason;
     progress.recalling = undefined;
-    if (!sending) retryLater(record, moment, result.afterMs);
+    addSetback(progress, result);
+    if (!sending) endAttempt(record, moment);
   }
 }
 

@@ -247,6 +247,12 @@ export interface Oversight {
   census(request: object): Promise<Census>;
   /** A device's latest messages, or those with one message id; each with its report. */
   trace(query: ({ msgId: string } | { device: string }) & { limit: number }): Promise<MessageRecord[]>;
+  /** Every stored message with one message id, however many a group has made of it. */
+  listCopies(page: {
+    msgId: string;
+    after?: string;
+    limit: number;
+  }): Promise<{ copies: MessageRecord[]; next?: string }>;
   /** Returns why not, if the message is unknown, final or already with the network. */
   cancelMessage(request: { id: number; by: string }): Promise<{ refusal?: string; unknown?: boolean }>;
   setPaused(request: { queue: string; paused: boolean }): Promise<void>;
@@ -256,7 +262,12 @@ export interface Oversight {
     id: number;
     action: 'retry' | 'drop';
   }): Promise<{ refusal?: string; unknown?: boolean; msgId?: string }>;
-  usage(page: { from: string; to: string; after?: UsageRow; limit: number }): Promise<UsageRow[]>;
+  usage(page: {
+    from: string;
+    to: string;
+    after?: Pick<UsageRow, 'day' | 'originator' | 'adapter'>;
+    limit: number;
+  }): Promise<UsageRow[]>;
 }
 
 export type StoreOperations = Intake & Outflow & Fleet & Records & Oversight;

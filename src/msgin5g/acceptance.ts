@@ -1,9 +1,8 @@
-// Taking a message or a segment into the store, and refusing one in HTTP's terms.
+// Taking a message, a segment or a notice into the store.
 
 import { randomUUID } from 'node:crypto';
-import { congestion, Problem } from '../common/problem.ts';
+import { Problem, throwIfRefused } from '../common/problem.ts';
 import type { Device } from '../core/device.ts';
-import { failureCause } from '../core/failure.ts';
 import {
   type Envelope,
   type Hop,
@@ -25,22 +24,6 @@ export function submit(
   return segment
     ? store.acceptSegment({ submission, segment, candidate })
     : store.accept({ submissions: [submission], candidate });
-}
-
-export function throwIfRefused(acceptance: Acceptance): void {
-  if (acceptance.status === 'conflict') throw new Problem(409, 'MESSAGE_CONFLICT', acceptance.reason);
-  if (acceptance.status !== 'refused') return;
-  const { failure, overloaded } = acceptance;
-  const detail = failureCause(failure);
-  if (overloaded) throw congestion(detail);
-  if (failure.code === 'QUEUE_FULL')
-    throw new Problem(429, 'NF_CONGESTION_RISK', detail, { headers: { 'retry-after': '5' } });
-  if (failure.code === 'PAYLOAD_TOO_LARGE') throw new Problem(413, failure.code, detail);
-  if (failure.code === 'NOT_ALLOWED') throw new Problem(403, failure.code, detail);
-  if (failure.code !== 'PAYLOAD_INVALID') throw new Problem(404, failure.code, detail);
-  throw new Problem(400, 'OPTIONAL_IE_INCORRECT', detail, {
-    invalidParams: [{ param: '/payload', reason: failure.reason }],
-  });
 }
 
 /** Acts on what the receiver of our segments has said. `about` is the envelope of its notice. */

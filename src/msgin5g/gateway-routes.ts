@@ -4,11 +4,11 @@
 import type Router from '@koa/router';
 import type { Context } from 'koa';
 import { checkBody, readJson } from '../common/json-body.ts';
-import { Problem } from '../common/problem.ts';
+import { Problem, throwIfRefused } from '../common/problem.ts';
 import { downlink } from '../core/downlink.ts';
 import type { Gateway } from '../core/gateway.ts';
 import type { Address, Envelope, Segment } from '../core/message.ts';
-import { heedNotice, throwIfRefused } from './acceptance.ts';
+import { heedNotice } from './acceptance.ts';
 import { aggregatedMessage, extensionPaths } from './extensions.ts';
 import { addNoticeRoutes, type ReadBody } from './notice-routes.ts';
 import { broadcastDelivery, deliveryStatusReport, messageDelivery, paths } from './schemas.ts';

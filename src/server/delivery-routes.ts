@@ -2,12 +2,12 @@
 
 import type Router from '@koa/router';
 import type { Context } from 'koa';
-import { Problem } from '../common/problem.ts';
+import { Problem, throwIfRefused } from '../common/problem.ts';
 import type { ReceiptResult } from '../core/adapter.ts';
 import { failureCause, parseFailureCause } from '../core/failure.ts';
 import { type Address, repeatKey } from '../core/message.ts';
 import type { MessageRecord } from '../core/record.ts';
-import { heedNotice, throwIfRefused } from '../msgin5g/acceptance.ts';
+import { heedNotice } from '../msgin5g/acceptance.ts';
 import { extensionPaths } from '../msgin5g/extensions.ts';
 import { addNoticeRoutes } from '../msgin5g/notice-routes.ts';
 import {

@@ -45,6 +45,12 @@ function problemWith(row: ImportRow, { staged, existing, stagedAt }: Lookups): O
   return needsSecret !== undefined && route.secret === undefined ? { column: 'secret', cause: needsSecret } : undefined;
 }
 
+/** An export holds the devices of every source, and importing it again must work. */
+function restatesOtherSource({ route, payload }: ImportRow, existing: StoredDevice | undefined): boolean {
+  if (!existing || existing.source === 'import' || payload !== existing.payload) return false;
+  return existing.routes.some((old) => routeKey(old) === routeKey(route) && old.secret === route.secret);
+}
+
 async function stage(tx: Transaction, state: ImportState, rows: ImportRow[]): Promise<ImportProblem[]> {
   const problems: ImportProblem[] = [];
   const devices = new Map<string, Device>();
@@ -54,6 +60,7 @@ async function stage(tx: Transaction, state: ImportState, rows: ImportRow[]): Pr
     const { existing, owner } = found;
     const staged = devices.get(id) ?? found.staged;
     route.secret ??= existing?.routes.find((old) => routeKey(old) === routeKey(route))?.secret;
+    if (restatesOtherSource(row, existing)) continue;
     const problem = problemWith(row, { ...found, staged, stagedAt: addresses.get(routeKey(route)) ?? found.stagedAt });
     if (problem) {
       problems.push({ row: row.row, ...problem });

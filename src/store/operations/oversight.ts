@@ -4,6 +4,7 @@ import type { Uplink } from '../../core/adapter.ts';
 import { failureCause } from '../../core/failure.ts';
 import { fail } from '../../core/lifecycle.ts';
 import { openStates, repeatKeyPrefix } from '../../core/message.ts';
+import type { MessageRecord } from '../../core/record.ts';
 import type { Census, DeadLetter, Oversight, UsageRow } from '../../core/store.ts';
 import { endOfPrefix, parse, type Transaction } from '../transaction.ts';
 import { advance } from './advance.ts';
@@ -26,6 +27,22 @@ interface LetterRow {
 
 function toLetter({ id, created_at: at, detail }: LetterRow): DeadLetter {
   return { id, at, ...parse<Omit<DeadLetter, 'id' | 'at'>>(detail) };
+}
+
+function toRecord({ id, body, progress }: MessageRecord): MessageRecord {
+  return { id, body, progress };
+}
+
+async function rowsWithMsgId(
+  tx: Transaction,
+  { msgId, after, limit }: { msgId: string; after?: string; limit: number },
+): Promise<(rows.MessageRow & { repeat_key: string })[]> {
+  const prefix = repeatKeyPrefix(msgId);
+  return tx.all(
+    `SELECT repeat_key, ${rows.messageColumns} FROM messages WHERE repeat_key > ? AND repeat_key < ?
+     ORDER BY repeat_key LIMIT ?`,
+    ...[after?.startsWith(prefix) ? after : prefix, endOfPrefix(prefix), limit],
+  );
 }
 
 async function retryLetter(
@@ -68,24 +85,24 @@ export const oversight: Operations<Oversight> = {
   },
 
   async trace(tx, query) {
-    const select = `SELECT ${rows.messageColumns} FROM messages`;
-    const prefix = 'msgId' in query ? repeatKeyPrefix(query.msgId) : '';
+    const sql = `SELECT ${rows.messageColumns} FROM messages WHERE device = ? ORDER BY id DESC LIMIT ?`;
     const found = await ('device' in query
-      ? tx.all<rows.MessageRow>(`${select} WHERE device = ? ORDER BY id DESC LIMIT ?`, query.device, query.limit)
-      : tx.all<rows.MessageRow>(
-          `${select} WHERE repeat_key >= ? AND repeat_key < ? ORDER BY repeat_key LIMIT ?`,
-          prefix,
-          endOfPrefix(prefix),
-          query.limit,
-        ));
+      ? tx.all<rows.MessageRow>(sql, query.device, query.limit)
+      : rowsWithMsgId(tx, query));
     const messages = found.map(rows.fromRow);
     const reportIds = messages.flatMap(({ progress: { reportId } }) =>
       reportId === undefined || found.some(({ id }) => id === reportId) ? [] : [reportId],
     );
     const reports = await Promise.all(reportIds.map((id) => rows.loadMessage(tx, id)));
     return [...messages, ...reports.filter((report) => report !== undefined)]
-      .map(({ id, body, progress }) => ({ id, body, progress }))
+      .map(toRecord)
       .sort((one, other) => one.body.createdAt - other.body.createdAt || one.id - other.id);
+  },
+
+  async listCopies(tx, page) {
+    const found = await rowsWithMsgId(tx, page);
+    const next = found.length === page.limit ? found.at(-1)?.repeat_key : undefined;
+    return { copies: found.map(rows.fromRow).map(toRecord), next };
   },
 
   async cancelMessage(tx, { id, by }) {

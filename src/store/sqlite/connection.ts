@@ -1,8 +1,8 @@
 // Opens the SQLite file for this process alone, and brings it to the current format.
 
-import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
+import { createPrivateFile } from '../../common/private-file.ts';
 import { migrations, refuseNewerSchema } from '../schema.ts';
 
 export const databaseFile = (dataDir: string): string => join(dataDir, 'gateway.db');
@@ -11,8 +11,9 @@ export class DataDirInUse extends Error {}
 
 /** The kernel drops this lock when the process ends, however it ends, so there is no stale lock to clear. */
 export function lockDataDir(dataDir: string): Sqlite.Database {
-  mkdirSync(dataDir, { recursive: true, mode: 0o700 });
-  const lock = new Sqlite(join(dataDir, 'gateway.lock'), { timeout: 0 });
+  const file = join(dataDir, 'gateway.lock');
+  createPrivateFile(file);
+  const lock = new Sqlite(file, { timeout: 0 });
   try {
     lock.pragma('journal_mode = MEMORY');
     lock.exec('BEGIN EXCLUSIVE');
@@ -37,7 +38,7 @@ function migrate(database: Sqlite.Database, version: number): void {
 export function openDatabase(dataDir: string): Sqlite.Database {
   const file = databaseFile(dataDir);
   // It holds payloads and keys. SQLite gives its other files the mode of this one.
-  closeSync(openSync(file, 'a', 0o600));
+  createPrivateFile(file);
   const database = new Sqlite(file);
   try {
     const version = Number(database.pragma('user_version', { simple: true }));

@@ -1,0 +1,127 @@
+// Finding, sending and cancelling messages.
+
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { Problem, throwIfRefused } from '../../common/problem.ts';
+import { identifier } from '../../common/settings.ts';
+import { priorities, type Report } from '../../core/message.ts';
+import { causeOf, type MessageRecord } from '../../core/record.ts';
+import { isoTime, type MessageView, messageView, outcomeView } from '../views.ts';
+import { recordChange } from './changes.ts';
+import { nothing, operation, pageSize, runningNode, throwIfUndone, wholeNumber } from './operation.ts';
+
+function describeReport(report: Report): string {
+  return report.delivered ? 'delivered' : `failed, ${report.failureCause ?? 'no cause given'}`;
+}
+
+function waitingBecause({ progress: { phase, lastReason, recalling } }: MessageRecord): string | undefined {
+  if (phase === 'done') return undefined;
+  if (phase === 'waiting') return 'behind an earlier message';
+  if (phase === 'awaiting-receipt' || recalling) return 'the network has it, and has sent no receipt yet';
+  return lastReason;
+}
+
+function toView(record: MessageRecord): MessageView {
+  const { id, body, progress } = record;
+  const { msgId, originator, recipient, payload, report } = body.envelope;
+  return {
+    id,
+    msgId,
+    kind: body.kind,
+    originator,
+    recipient,
+    state: progress.state,
+    failureCause: causeOf(record),
+    waitingBecause: waitingBecause(record),
+    queue: progress.route.adapter,
+    payload,
+    report: report && describeReport(report),
+    retryOf: body.retryOf,
+    createdAt: isoTime(body.createdAt),
+    expiresAt: isoTime(body.expiresAt),
+    history: progress.history.map(([at, event, detail]) => ({ at: isoTime(at), event, detail })),
+  };
+}
+
+export const trace = operation({
+  method: 'GET',
+  path: '/messages',
+  summary: "Whole timelines: the messages with one id, or a device's latest, each with its report",
+  input: z.object({
+    msgId: identifier.optional(),
+    device: identifier.optional(),
+    q: identifier.optional().describe("A message id, or else a device's id or address."),
+    limit: pageSize(20),
+  }),
+  output: z.object({ messages: z.array(messageView) }),
+  async run({ q: either, msgId = either, device = either, limit }, { gateway: { store } }) {
+    if (msgId === undefined && device === undefined) {
+      throw new Problem(400, 'MANDATORY_IE_MISSING', 'give msgId, device or q');
+    }
+    let found = msgId === undefined ? [] : await store.trace({ msgId, limit });
+    if (found.length === 0 && device !== undefined) found = await store.trace({ device, limit });
+    if (found.length === 0 && either !== undefined) {
+      const candidates = await store.listDevices({ prefix: either, limit: 20 });
+      const owner = candidates.find(({ routes }) => routes.some(({ address }) => address === either));
+      if (owner) found = await store.trace({ device: owner.id, limit });
+    }
+    return { messages: found.map(toView) };
+  },
+});
+
+export const outcomes = operation({
+  method: 'GET',
+  path: '/outcomes',
+  summary: 'How far a message has come, for each of its recipients',
+  input: z.object({ msgId: identifier, after: z.string().optional(), limit: pageSize(500) }),
+  output: z.object({ outcomes: z.array(outcomeView), next: z.string().optional() }),
+  async run(page, { gateway }) {
+    const { copies, next } = await gateway.store.listCopies(page);
+    const messages = copies.filter(({ body: { kind } }) => kind !== 'report' && kind !== 'notice');
+    return {
+      outcomes: messages.map((record) => ({
+        recipient: record.body.envelope.recipient,
+        state: record.progress.state,
+        failureCause: causeOf(record),
+      })),
+      next,
+    };
+  },
+});
+
+export const send = operation({
+  method: 'POST',
+  path: '/messages',
+  summary: 'Send a message as an operator',
+  input: z.object({
+    to: z.object({ addrType: z.enum(['UE', 'AS', 'GROUP', 'TOPIC', 'BC']), addr: identifier }),
+    payload: z.string(),
+    from: identifier.optional().describe('An AS Service ID; by default, `gateway.id`.'),
+    msgId: identifier.optional(),
+    appId: identifier.optional(),
+    priority: z.enum(priorities).optional(),
+    timeToLiveMs: z.int().positive().optional(),
+    storeAndForward: z.boolean().default(true),
+  }),
+  output: z.object({ msgId: z.string() }),
+  async run({ to: recipient, from, msgId = randomUUID(), timeToLiveMs, ...rest }, caller) {
+    const originator = { addrType: 'AS', addr: from ?? caller.gateway.gatewayId };
+    const expiresAt = timeToLiveMs === undefined ? undefined : Date.now() + timeToLiveMs;
+    throwIfRefused(await runningNode(caller).send({ originator, recipient, msgId, expiresAt, ...rest }));
+    await recordChange(caller, `sent ${msgId} from ${originator.addr} to ${recipient.addrType} ${recipient.addr}`);
+    return { msgId };
+  },
+});
+
+export const cancel = operation({
+  method: 'POST',
+  path: '/messages/{id}/cancel',
+  summary: 'Fail a message that has not left yet, with a report',
+  input: z.object({ id: wholeNumber }),
+  output: nothing,
+  async run({ id }, caller) {
+    throwIfUndone(await caller.gateway.store.cancelMessage({ id, by: caller.user }), `message number ${id}`);
+    await recordChange(caller, `cancelled message number ${id}`);
+    return {};
+  },
+});

@@ -1,0 +1,57 @@
+// An operation of the admin API is declared once, and yields its route, its OpenAPI entry and its typed call.
+
+import { z } from 'zod';
+import { Problem } from '../../common/problem.ts';
+import type { Activity } from '../activity.ts';
+import type { Administered, RunningNode } from '../administered.ts';
+
+export interface Caller {
+  gateway: Administered;
+  /** Whose token it is. */
+  user: string;
+  activity?: Activity;
+}
+
+export interface Operation<Input extends z.ZodObject = z.ZodObject, Output extends z.ZodType = z.ZodType> {
+  method: 'GET' | 'POST' | 'DELETE';
+  /** Below `/api/v1`, with `{name}` for a field of the input. The other fields are the query, or a POST's body. */
+  path: string;
+  summary: string;
+  input: Input;
+  output: Output;
+  run(input: z.output<Input>, caller: Caller): Promise<z.output<Output>>;
+}
+
+export const apiRoot = '/api/v1';
+
+export function operation<Input extends z.ZodObject, Output extends z.ZodType>(
+  declared: Operation<Input, Output>,
+): Operation<Input, Output> {
+  return declared;
+}
+
+export const nothing = z.object({});
+
+export const wholeNumber = z.coerce.number<number>().int().min(0);
+
+export const pageSize = (usual: number): z.ZodDefault<typeof wholeNumber> =>
+  wholeNumber.min(1).max(1000).default(usual);
+
+export function conflict(detail: string): Problem {
+  return new Problem(409, 'CONFLICT', detail);
+}
+
+export function notFound(detail: string): Problem {
+  return new Problem(404, 'NOT_FOUND', detail);
+}
+
+/** For the store's answers that say why something was not done. */
+export function throwIfUndone({ unknown, refusal }: { unknown?: boolean; refusal?: string }, what: string): void {
+  if (unknown) throw notFound(`there is no ${what}`);
+  if (refusal !== undefined) throw conflict(refusal);
+}
+
+export function runningNode({ gateway }: Caller): RunningNode {
+  if (!gateway.node) throw conflict('the gateway is not running');
+  return gateway.node;
+}

@@ -1,0 +1,114 @@
+// The gateway as a whole: links, queues, nodes, activity and usage.
+
+import { z } from 'zod';
+import { serverQueue } from '../../core/message.ts';
+import { registrationDuty } from '../../core/store.ts';
+import { notReadyBecause } from '../administered.ts';
+import { activityView, isoTime, statusView, usageView } from '../views.ts';
+import { recordChange } from './changes.ts';
+import { type Caller, nothing, notFound, operation, pageSize } from './operation.ts';
+
+export const status = operation({
+  method: 'GET',
+  path: '/status',
+  summary: 'Links, queues and nodes',
+  input: nothing,
+  output: statusView,
+  async run(_, { gateway }) {
+    const { store, node, gatewayId, version } = gateway;
+    const census = await store.census({});
+    const types = gateway.adapterTypes();
+    const links = node && { ...node.adapterLinks(), [serverQueue]: node.serverLink() };
+    const problems = notReadyBecause(gateway);
+    const names = new Set([...Object.keys(gateway.policy().queues), ...Object.keys(census.queues)]);
+    return {
+      gatewayId,
+      version,
+      store: gateway.storeType,
+      running: node !== undefined,
+      ready: problems.length === 0,
+      problems,
+      devices: census.devices,
+      deadLetters: census.deadLetters,
+      reassemblies: census.reassemblies,
+      pendingRegistrations: census.pendingDuties[registrationDuty] ?? 0,
+      queues: [...names].map((name) => ({
+        name,
+        type: types[name],
+        link: links?.[name as keyof typeof links],
+        callbackUrl: node?.callbackUrl(name),
+        paused: census.paused.includes(name),
+        queued: 0,
+        held: 0,
+        submitted: 0,
+        ...census.queues[name],
+      })),
+      nodes: census.nodes.map(({ id, startedAt, ...info }) => ({
+        ...info,
+        startedAt: isoTime(startedAt),
+        answering: id === node?.id,
+      })),
+    };
+  },
+});
+
+export const activity = operation({
+  method: 'GET',
+  path: '/activity',
+  summary: "The answering node's messages, second by second, for the last five minutes",
+  input: nothing,
+  output: z.object({ seconds: activityView }),
+  run: (_, caller) => Promise.resolve({ seconds: caller.activity?.seconds() ?? [] }),
+});
+
+async function setPaused(name: string, paused: boolean, caller: Caller): Promise<{ paused: boolean }> {
+  const { gateway } = caller;
+  const known = Object.keys(gateway.policy().queues);
+  if (!known.includes(name)) throw notFound(`there is no adapter ${name}; the queues are ${known.join(', ')}`);
+  await (gateway.node?.setPaused(name, paused) ?? gateway.store.setPaused({ queue: name, paused }));
+  await recordChange(caller, `${paused ? 'paused' : 'resumed'} ${name}`);
+  return { paused };
+}
+
+const pausing = {
+  method: 'POST',
+  input: z.object({ name: z.string() }),
+  output: z.object({ paused: z.boolean() }),
+} as const;
+
+export const pause = operation({
+  ...pausing,
+  path: '/adapters/{name}/pause',
+  summary: 'Stop sending on an adapter, on every node and across restarts; messages are still taken and kept',
+  run: ({ name }, caller) => setPaused(name, true, caller),
+});
+
+export const resume = operation({
+  ...pausing,
+  path: '/adapters/{name}/resume',
+  summary: 'Send on a paused adapter again',
+  run: ({ name }, caller) => setPaused(name, false, caller),
+});
+
+const day = z.iso.date('expected a date such as 2030-01-31');
+
+export const usage = operation({
+  method: 'GET',
+  path: '/usage',
+  summary: 'Messages, parts and bytes by day (UTC), originator and adapter',
+  input: z.object({
+    from: day.default('1970-01-01'),
+    to: day.default('9999-12-31'),
+    after: z.string().optional().describe('The `next` of the page before.'),
+    limit: pageSize(1000),
+  }),
+  output: z.object({ usage: z.array(usageView), next: z.string().optional() }),
+  async run({ from, to, after: cursor, limit }, { gateway }) {
+    // No id holds a tab.
+    const [lastDay = '', originator = '', adapter = ''] = cursor?.split('\t') ?? [];
+    const after = lastDay < from ? undefined : { day: lastDay, originator, adapter };
+    const rows = await gateway.store.usage({ from, to, after, limit });
+    const last = rows.length === limit ? rows.at(-1) : undefined;
+    return { usage: rows, next: last && [last.day, last.originator, last.adapter].join('\t') };
+  },
+});

@@ -1,0 +1,28 @@
+// Streams a consistent copy of the store. The service cannot write where its operator can, so the caller saves it.
+
+import { randomUUID } from 'node:crypto';
+import { open, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Context } from 'koa';
+import { createPrivateFile } from '../common/private-file.ts';
+import { describeError } from '../core/log.ts';
+import { recordChange } from './api/changes.ts';
+import { type Caller, conflict } from './api/operation.ts';
+
+export async function streamBackup(context: Context, caller: Caller, dataDir: string): Promise<void> {
+  const file = join(dataDir, `backup-${randomUUID()}.partial`);
+  try {
+    createPrivateFile(file);
+    await caller.gateway.store.backup(file);
+    const copy = await open(file);
+    context.type = 'application/vnd.sqlite3';
+    context.body = copy.createReadStream();
+    context.length = (await copy.stat()).size;
+  } catch (error) {
+    throw conflict(`no backup was made: ${describeError(error)}`);
+  } finally {
+    // The open stream keeps its content.
+    await rm(file, { force: true });
+  }
+  await recordChange(caller, 'took a backup');
+}

@@ -1,0 +1,29 @@
+// Serves the console's own files. They hold no data: the page asks for a token, and reads everything through the API.
+
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { dirname, extname, join } from 'node:path';
+import type Router from '@koa/router';
+import type { Context } from 'koa';
+
+/** Even if text from a device reached the page as markup, nothing in it could run or call out. */
+const contentPolicy =
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+  "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+async function serve(context: Context, name: string): Promise<void> {
+  const folder = dirname(createRequire(import.meta.url).resolve('#console'));
+  const content = await readFile(join(folder, name)).catch(() => undefined);
+  if (!content) return;
+  context.set({ 'content-security-policy': contentPolicy, 'referrer-policy': 'no-referrer' });
+  context.type = extname(name);
+  context.body = content;
+}
+
+export function addConsoleRoutes(router: Router): void {
+  router.get('/', (context) => serve(context, 'index.html'));
+  router.get('/console/:name', async (context) => {
+    const { name = '' } = context.params;
+    if (/^[a-z-]+\.(js|css|svg)$/.test(name)) await serve(context, name);
+  });
+}

@@ -1,0 +1,111 @@
+// Prometheus metrics. Every label takes its values from the configuration or from a fixed list, never from traffic.
+
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { openStates, serverQueue } from '../core/message.ts';
+import type { Census, StoreEvent } from '../core/store.ts';
+import { type Administered, notReadyBecause } from './administered.ts';
+
+const latencyBuckets = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 5, 30, 300, 3600, 86_400];
+
+let processMetrics: Registry | undefined;
+
+/** These watch the process for as long as it lives, so they are set up once. */
+function metricsOfProcess(): Registry {
+  if (!processMetrics)
+    collectDefaultMetrics({ register: (processMetrics = new Registry()), eventLoopMonitoringPrecision: 100 });
+  return processMetrics;
+}
+
+export class Metrics {
+  readonly registry = new Registry();
+  private readonly gateway: Administered;
+  private readonly accepted = this.counter('messages_accepted_total', 'Messages stored.', ['kind', 'queue']);
+  private readonly finished = this.counter('messages_finished_total', 'Final outcomes.', [
+    'kind',
+    'queue',
+    'state',
+    'code',
+  ]);
+  private readonly took = new Histogram({
+    ...this.named('delivery_seconds', 'From acceptance to delivery.', ['kind', 'queue']),
+    buckets: latencyBuckets,
+  });
+  private readonly commits = this.counter('store_commits_total', 'Synced commits.');
+  private readonly roundTrips = this.counter('store_round_trips_total', 'Round trips to PostgreSQL.');
+  private readonly ready = this.gauge('ready', '1 while /readyz answers 200.');
+  private readonly storeUp = this.gauge('store_up', '1 while the store can write.');
+  private readonly linkUp = this.gauge('link_up', "1 while an adapter's or the server's link is up.", ['queue']);
+  private readonly open = this.gauge('messages_open', 'Messages without a final outcome, on all nodes.', [
+    'queue',
+    'state',
+  ]);
+  private readonly paused = this.gauge('queue_paused', '1 while an operator has paused the queue.', ['queue']);
+  private readonly duties = this.gauge('duties_pending', 'Registrations and network set-ups not yet done.', ['kind']);
+  private readonly devices = this.gauge('devices', 'Devices in the table.');
+  private readonly deadLetters = this.gauge('dead_letters', 'Dead letters kept.');
+  private readonly reassemblies = this.gauge('reassemblies', 'Messages of which only a part has come.');
+  private readonly nodes = this.gauge('nodes', 'Nodes whose lease holds.');
+
+  constructor(gateway: Administered) {
+    this.gateway = gateway;
+    metricsOfProcess();
+  }
+
+  record(event: StoreEvent): void {
+    if (!('kind' in event)) return;
+    const { kind, queue } = event;
+    if (event.type === 'accepted') return this.accepted.inc({ kind, queue });
+    this.finished.inc({ kind, queue, state: event.state, code: event.code ?? '' });
+    if (event.state === 'delivered') this.took.observe({ kind, queue }, event.tookMs / 1000);
+  }
+
+  async render(): Promise<string> {
+    const { store, node } = this.gateway;
+    // A store that is away is when metrics matter most; its figures then stay as last read.
+    const census = store.trouble === undefined ? await store.census({}).catch(() => undefined) : undefined;
+    if (census) this.count(census);
+    this.ready.set(Number(notReadyBecause(this.gateway).length === 0));
+    this.storeUp.set(Number(store.trouble === undefined));
+    this.linkUp.reset();
+    const links = node ? { ...node.adapterLinks(), [serverQueue]: node.serverLink() } : {};
+    for (const [queue, { up }] of Object.entries<{ up: boolean }>(links)) this.linkUp.set({ queue }, Number(up));
+    const { commits, roundTrips } = store.effort();
+    for (const [counter, total] of [
+      [this.commits, commits],
+      [this.roundTrips, roundTrips],
+    ] as const) {
+      counter.reset();
+      counter.inc(total);
+    }
+    return Registry.merge([this.registry, metricsOfProcess()]).metrics();
+  }
+
+  private count(census: Census): void {
+    for (const gauge of [this.open, this.paused, this.duties]) gauge.reset();
+    for (const queue of Object.keys(this.gateway.policy().queues)) {
+      this.paused.set({ queue }, Number(census.paused.includes(queue)));
+      for (const state of openStates) this.open.set({ queue, state }, census.queues[queue]?.[state] ?? 0);
+    }
+    for (const [kind, pending] of Object.entries(census.pendingDuties)) this.duties.set({ kind }, pending);
+    this.devices.set(census.devices);
+    this.deadLetters.set(census.deadLetters);
+    this.reassemblies.set(census.reassemblies);
+    this.nodes.set(census.nodes.length);
+  }
+
+  private named(
+    name: string,
+    help: string,
+    labelNames: string[],
+  ): ConstructorParameters<typeof Counter>[0] & { collect?: undefined } {
+    return { name: `msgin5g_${name}`, help, labelNames, registers: [this.registry] };
+  }
+
+  private counter(name: string, help: string, labels: string[] = []): Counter {
+    return new Counter(this.named(name, help, labels));
+  }
+
+  private gauge(name: string, help: string, labels: string[] = []): Gauge {
+    return new Gauge(this.named(name, help, labels));
+  }
+}

@@ -1,0 +1,162 @@
+// The admin API's bodies. Its OpenAPI document is generated from these, and the console and commands share their types.
+
+import { z } from 'zod';
+import { finalStates, openStates } from '../core/message.ts';
+
+const time = z.iso.datetime();
+const count = z.int();
+const address = z.object({ addrType: z.string(), addr: z.string() });
+const link = z.object({ up: z.boolean(), detail: z.string().optional() });
+const state = z.enum([...openStates, ...finalStates]);
+
+export const isoTime = (ms: number): string => new Date(ms).toISOString();
+
+export const statusView = z.object({
+  gatewayId: z.string(),
+  version: z.string(),
+  store: z.enum(['sqlite', 'postgres']),
+  running: z.boolean(),
+  ready: z.boolean(),
+  problems: z.array(z.string()).describe('Why it is not ready.'),
+  devices: count,
+  deadLetters: count,
+  reassemblies: count,
+  pendingRegistrations: count,
+  queues: z.array(
+    z.object({
+      name: z.string().describe("An adapter's name, or `@` and a next hop."),
+      type: z.string().optional(),
+      link: link.optional().describe('As the answering node sees it.'),
+      callbackUrl: z.string().optional().describe('Where its network calls back. It holds a secret.'),
+      paused: z.boolean(),
+      queued: count,
+      held: count,
+      submitted: count,
+    }),
+  ),
+  nodes: z.array(
+    z.object({
+      name: z.string(),
+      version: z.string(),
+      startedAt: time,
+      answering: z.boolean(),
+      links: z.record(z.string(), link),
+    }),
+  ),
+});
+
+export const messageView = z.object({
+  id: z.int().describe("The store's number for it, by which it is cancelled."),
+  msgId: z.string(),
+  kind: z.enum(['downlink', 'uplink', 'forward', 'report', 'notice']),
+  originator: address,
+  recipient: address,
+  state,
+  failureCause: z.string().optional(),
+  waitingBecause: z.string().optional().describe('For a message that has not ended: what last stopped it.'),
+  queue: z.string(),
+  payload: z.string().optional(),
+  report: z.string().optional().describe('For a report: what it says.'),
+  retryOf: z.int().optional().describe('The dead letter that it was made from.'),
+  createdAt: time,
+  expiresAt: time,
+  history: z.array(z.object({ at: time, event: z.string(), detail: z.string().optional() })),
+});
+
+export const outcomeView = z.object({ recipient: address, state, failureCause: z.string().optional() });
+
+export const deviceView = z.object({
+  id: z.string(),
+  source: z.enum(['yaml', 'import', 'pattern']),
+  payload: z.string().optional(),
+  routes: z.array(
+    z.object({
+      adapter: z.string(),
+      address: z.string(),
+      hasSecret: z.boolean(),
+      options: z.record(z.string(), z.unknown()).optional(),
+      presence: z.object({ online: z.boolean(), since: time }).optional(),
+    }),
+  ),
+  uplink: address.optional(),
+  availability: z
+    .object({ start: time, duration: z.string(), every: z.string().optional(), maxSize: z.string().optional() })
+    .optional(),
+  storeAndForward: z.boolean().optional(),
+  topics: z.array(z.string()).optional(),
+  duties: z
+    .array(
+      z.object({
+        kind: z.string().describe('`register`, or `provision` and an adapter.'),
+        state: z.enum(['pending', 'done', 'failing']),
+        error: z.string().optional(),
+      }),
+    )
+    .optional()
+    .describe('Its registration with the server, and its configuration in networks.'),
+});
+
+export const deadLetterView = z.object({
+  id: z.int(),
+  at: time,
+  cause: z.string(),
+  adapter: z.string().optional(),
+  address: z.string().optional(),
+  device: z.string().optional(),
+  msgId: z.string().optional(),
+  bytes: z.string().describe('Base64.'),
+  text: z.string().optional().describe('The bytes, where they are UTF-8.'),
+  retryable: z.boolean(),
+});
+
+export const rawImportRow = z.object({
+  row: z.int().describe('Its row or line in the file, for errors.'),
+  id: z.string(),
+  adapter: z.string(),
+  address: z.string(),
+  secret: z.string().optional().describe('Left out, the stored one is kept.'),
+  payload: z.string().optional(),
+  options: z.record(z.string(), z.unknown()).optional(),
+  profile: z
+    .record(z.string(), z.unknown())
+    .optional()
+    .describe('`uplink`, `availability`, `storeAndForward` and `topics`. Left out, the stored ones are kept.'),
+});
+
+export const importView = z.object({
+  added: count,
+  updated: count,
+  problems: z.array(z.object({ row: z.int(), column: z.string(), cause: z.string() })),
+});
+
+export const activityView = z.array(
+  z.object({
+    at: time,
+    accepted: count,
+    delivered: count,
+    failed: count,
+    medianMs: z.number().optional(),
+    p99Ms: z.number().optional(),
+  }),
+);
+
+export const usageView = z.object({
+  day: z.iso.date(),
+  originator: z.string(),
+  adapter: z.string(),
+  messages: count,
+  parts: count,
+  bytes: count,
+});
+
+export const changeView = z.object({ at: time, by: z.string(), change: z.string() });
+
+export type StatusView = z.output<typeof statusView>;
+export type MessageView = z.output<typeof messageView>;
+export type OutcomeView = z.output<typeof outcomeView>;
+export type DeviceView = z.output<typeof deviceView>;
+export type DeadLetterView = z.output<typeof deadLetterView>;
+export type RawImportRow = z.output<typeof rawImportRow>;
+export type ImportView = z.output<typeof importView>;
+export type ActivityView = z.output<typeof activityView>;
+export type ChangeView = z.output<typeof changeView>;

@@ -1,0 +1,35 @@
+// Checks one row of a device file against the configured adapters.
+
+import { z } from 'zod';
+import type { RawImportRow } from '../admin/views.ts';
+import { identifier } from '../common/settings.ts';
+import { RouteProblem } from '../core/device.ts';
+import { payloadEncodings } from '../core/payload.ts';
+import type { ImportProblem, ImportRow } from '../core/store.ts';
+import { type Adapters, checkRoute, deviceProfile, routeEntry } from './devices.ts';
+import { check } from './typed-values.ts';
+import { type Finding, formatPath } from './yaml-file.ts';
+
+const cells = routeEntry.extend({
+  id: identifier,
+  payload: z.enum(payloadEncodings, `expected one of ${payloadEncodings.join(', ')}`).optional(),
+});
+
+export function checkImportRow(adapters: Adapters, given: RawImportRow): ImportRow | ImportProblem {
+  const { row, profile: givenProfile, ...rest } = given;
+  const parsed = cells.safeParse(rest);
+  if (!parsed.success) {
+    const [{ path, message } = { path: [], message: 'is not valid' }] = parsed.error.issues;
+    return { row, column: formatPath(path), cause: message };
+  }
+  const findings: Finding[] = [];
+  const profile = givenProfile && check(deviceProfile, givenProfile, [], findings);
+  if (findings[0]) return { row, column: formatPath(findings[0].path), cause: findings[0].message };
+  const { id, payload, ...route } = parsed.data;
+  try {
+    return { row, id, payload, profile, ...checkRoute(adapters, route) };
+  } catch (error) {
+    if (!(error instanceof RouteProblem)) throw error;
+    return { row, column: error.field, cause: error.message };
+  }
+}
