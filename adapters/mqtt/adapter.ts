@@ -1,0 +1,105 @@
+// The MQTT adapter: encodes downlinks and decides what counts as delivered. A transport moves the packets.
+
+import {
+  type Adapter,
+  type AdapterHost,
+  contentBytes,
+  type Message,
+  type Outcome,
+  Refusal,
+  type Route,
+  type Traits,
+} from '../../src/core/adapter.ts';
+import { wrapMessage, wrapReport } from './envelope.ts';
+import { Intake, receiptRef, type Sender } from './intake.ts';
+import type { MqttSettings } from './settings.ts';
+import { Topics } from './topics.ts';
+import type { Publication, Transport } from './transport.ts';
+
+interface Part extends Publication {
+  /** Present when the device's own acknowledgement is awaited. */
+  ref?: string;
+  /** Absent on a report, which nobody answers. */
+  sender?: Sender;
+}
+
+/** Fixed header, topic length, packet id and an expiry property, at their longest. */
+const packetOverhead = 15;
+
+export class MqttAdapter implements Adapter<Part> {
+  readonly traits: Traits;
+  readonly prepareReport: Adapter<Part>['prepareReport'];
+  private readonly name: string;
+  private readonly settings: MqttSettings;
+  private readonly topics: Topics;
+  private running: { transport: Transport; intake: Intake } | undefined;
+
+  constructor(name: string, settings: MqttSettings) {
+    this.name = name;
+    this.settings = settings;
+    this.topics = new Topics(settings.topics);
+    this.traits = {
+      window: settings.window,
+      payload: settings.payload,
+      replyWindowMs: settings.replyWindow,
+      answersLastSender: settings.topics.reply !== 'off',
+      connectionBound: settings.broker === undefined,
+      registerOnPresence: settings.registerOnPresence,
+    };
+    if (settings.format === 'json')
+      this.prepareReport = (message, route) => [this.publication(message, route, wrapReport(message))];
+  }
+
+  async start(host: AdapterHost): Promise<void> {
+    const { name, settings, topics } = this;
+    const intake = new Intake(host, settings);
+    // Each library is loaded only by a gateway that uses it.
+    const { startTransport } = await (settings.broker === undefined
+      ? import('./embedded/broker.ts')
+      : import('./outside/link.ts'));
+    this.running = { intake, transport: await startTransport({ name, settings, topics, host, intake }) };
+  }
+
+  prepare(message: Message, route: Route): Part[] {
+    const { format, evidence } = this.settings;
+    const ref = evidence === 'device' ? String(message.id) : undefined;
+    const payload = format === 'json' ? wrapMessage(message, ref) : contentBytes(message.content);
+    const sender = { to: message.originator, appId: message.appId };
+    return [{ ...this.publication(message, route, payload), ref, sender }];
+  }
+
+  async send(part: Part): Promise<Outcome> {
+    if (!this.running) return { type: 'retry', reason: 'the adapter is starting' };
+    const { transport, intake } = this.running;
+    const { address, sender, ref } = part;
+    if (sender) intake.sendersUnderWay.set(address, sender);
+    const outcome = await transport.publish(part);
+    const forgetSender = (): void => {
+      if (intake.sendersUnderWay.get(address) === sender) intake.sendersUnderWay.delete(address);
+    };
+    if (outcome.type !== 'delivered') {
+      forgetSender();
+      return outcome;
+    }
+    // By the next turn of the event loop the outcome is on its way to the store, ahead of any later answer.
+    setImmediate(forgetSender);
+    return ref === undefined ? outcome : { type: 'submitted', ref: receiptRef(address, ref) };
+  }
+
+  revoke(address: string): void {
+    this.running?.transport.revoke?.(address);
+  }
+
+  async stop(): Promise<void> {
+    await this.running?.transport.stop();
+  }
+
+  private publication({ expiresAt }: Message, { address }: Route, payload: Buffer): Publication {
+    const topic = this.topics.down(address);
+    const size = packetOverhead + Buffer.byteLength(topic) + payload.length;
+    const limit = this.settings.maxPacketSize;
+    if (size > limit)
+      throw new Refusal('PAYLOAD_TOO_LARGE', `the packet takes up to ${size} octets, and maxPacketSize is ${limit}`);
+    return { address, topic, payload, expiresAt };
+  }
+}

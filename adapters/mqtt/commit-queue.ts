@@ -1,0 +1,80 @@
+// Stores one connection's publications side by side, and acknowledges them in order, each after its commit.
+// MQTT 3.1.1 cannot say "later", so while the store is busy the acknowledgement is withheld and the commit repeated.
+
+import { setTimeout as delay } from 'node:timers/promises';
+import { backoffDelay } from '../../src/core/adapter.ts';
+
+/** One attempt to store something. False or a rejection means that nothing was stored. */
+export type Commit = () => Promise<boolean>;
+
+interface Entry {
+  commit: Commit;
+  size: number;
+  acknowledge: () => void;
+  attempt?: Promise<boolean>;
+  next?: Entry;
+}
+
+const pause = { initial: 50, max: 1000 };
+
+const attempt = (entry: Entry): Promise<boolean> => (entry.attempt = entry.commit().catch(() => false));
+
+export class CommitQueue {
+  /** Of the publications that are not yet acknowledged. */
+  length = 0;
+  octets = 0;
+  /** Resolves when each publication so far is acknowledged or given up. */
+  idle: Promise<void> = Promise.resolve();
+  private readonly isWanted: () => boolean;
+  private first: Entry | undefined;
+  private last: Entry | undefined;
+  private stalled = false;
+
+  /** Once `isWanted` is false, what the store refuses is left unacknowledged, for its sender to repeat. */
+  constructor(isWanted: () => boolean) {
+    this.isWanted = isWanted;
+  }
+
+  add(commit: Commit, size: number, acknowledge: () => void): void {
+    const entry: Entry = { commit, size, acknowledge };
+    // Nothing may pass a publication that waits for room.
+    if (!this.stalled) void attempt(entry);
+    this.length++;
+    this.octets += size;
+    const before = this.last;
+    this.last = entry;
+    if (before) before.next = entry;
+    else {
+      this.first = entry;
+      this.idle = this.drain();
+    }
+  }
+
+  private async drain(): Promise<void> {
+    for (let entry = this.first; entry; entry = this.first) {
+      if (!(await entry.attempt) && !(await this.insist(entry))) break;
+      this.first = entry.next;
+      this.length--;
+      this.octets -= entry.size;
+      // Acknowledging may add the next publication at once, and `add` must then find this loop still running.
+      entry.acknowledge();
+      this.first ??= entry.next;
+    }
+    this.first = this.last = undefined;
+    this.length = this.octets = 0;
+  }
+
+  private async insist(head: Entry): Promise<boolean> {
+    this.stalled = true;
+    for (let failures = 1; ; failures++) {
+      await delay(backoffDelay(pause, failures));
+      if (!this.isWanted()) return false;
+      if (await attempt(head)) break;
+    }
+    for (let entry = head.next; entry; entry = entry.next) {
+      if (entry.attempt === undefined || !(await entry.attempt)) void attempt(entry);
+    }
+    this.stalled = false;
+    return true;
+  }
+}

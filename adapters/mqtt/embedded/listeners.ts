@@ -1,0 +1,151 @@
+// The embedded broker's sockets: TCP, TLS and WebSocket, under one limit on connections.
+
+import { once } from 'node:events';
+import { createServer as createHttpServer, type IncomingMessage, type Server as HttpServer } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { createServer as createTlsServer, Server as TlsServer } from 'node:tls';
+import { explainNetworkError } from '../../../src/common/network-errors.ts';
+import { type Endpoint, formatEndpoint } from '../../../src/common/settings.ts';
+import { followCertificates, serverTlsOptions } from '../../../src/common/tls.ts';
+import type { Log, ProbeResult } from '../../../src/core/adapter.ts';
+import { type ListenerKey, listenerKeys, type MqttSettings } from '../settings.ts';
+
+/** `request` is the upgrade that a WebSocket began with. */
+export type Accept = (stream: Duplex, request?: IncomingMessage) => void;
+
+const schemes: Record<ListenerKey, string> = { listen: 'mqtt', tlsListen: 'mqtts', wsListen: 'ws', wssListen: 'wss' };
+
+/** TCP's own keep-alive finds the dead among clients that turn MQTT's off. */
+const socketOptions = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 300_000 };
+
+/** One WebSocket message may hold several packets. */
+const frameSlack = 65_536;
+
+async function serveWebSockets(server: HttpServer, settings: MqttSettings, accept: Accept): Promise<Server> {
+  const { WebSocketServer, createWebSocketStream } = await import('ws');
+  const upgrades = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    autoPong: false,
+    maxPayload: settings.maxPacketSize + frameSlack,
+    handleProtocols: (offered) => ['mqtt', 'mqttv3.1'].find((protocol) => offered.has(protocol)) ?? false,
+  });
+  server.on('request', (_request, response) => {
+    response
+      .writeHead(426, { upgrade: 'websocket', connection: 'close' })
+      .end('This port serves MQTT over WebSocket.\n');
+  });
+  return server.on('upgrade', (request, socket, head) => {
+    upgrades.handleUpgrade(request, socket, head, (webSocket) => {
+      // Answers to a client that pings and never reads would pile up.
+      webSocket.on('ping', (data) => webSocket.bufferedAmount < frameSlack && webSocket.pong(data));
+      const stream = createWebSocketStream(webSocket);
+      // aedes writes a packet field by field, and some clients expect it in one frame.
+      stream._writev = (pieces, done) => stream._write(Buffer.concat(pieces.map(({ chunk }) => chunk)), 'binary', done);
+      accept(stream, request);
+    });
+  });
+}
+
+async function createListener(key: ListenerKey, settings: MqttSettings, accept: Accept): Promise<Server> {
+  const { serverTls, connectTimeout } = settings;
+  const secure = serverTls && { ...serverTlsOptions(serverTls), handshakeTimeout: connectTimeout };
+  if (key === 'listen') return createServer(socketOptions, accept);
+  if (key === 'tlsListen') return createTlsServer({ ...socketOptions, ...secure }, accept);
+  const options = {
+    ...socketOptions,
+    headersTimeout: connectTimeout,
+    requestTimeout: connectTimeout,
+    connectionsCheckingInterval: Math.min(connectTimeout, 1000),
+  };
+  const server = key === 'wsListen' ? createHttpServer(options) : createHttpsServer({ ...options, ...secure });
+  return serveWebSockets(server, settings, accept);
+}
+
+async function bind(server: Server, endpoint: Endpoint): Promise<void> {
+  try {
+    await once(server.listen({ ...endpoint, backlog: 4096 }), 'listening');
+  } catch (error) {
+    throw new Error(`cannot listen on ${formatEndpoint(endpoint)}: ${explainNetworkError(error)}`);
+  }
+}
+
+export class Listeners {
+  readonly urls: string[] = [];
+  private readonly settings: MqttSettings;
+  private readonly log: Log;
+  private readonly sockets = new Set<Socket>();
+  private readonly servers: Server[] = [];
+  private readonly unfollows: (() => void)[] = [];
+  private warnedAt = -Infinity;
+
+  constructor(settings: MqttSettings, log: Log) {
+    this.settings = settings;
+    this.log = log;
+  }
+
+  async open(name: string, accept: Accept): Promise<void> {
+    const { settings, log } = this;
+    for (const key of listenerKeys) {
+      const endpoint = settings[key];
+      if (!endpoint) continue;
+      const server = await createListener(key, settings, accept);
+      server.prependListener('connection', (socket: Socket) => this.count(socket));
+      server.on('tlsClientError', (error: Error, socket: Socket) => {
+        log.debug({ error: explainNetworkError(error) }, 'a TLS handshake failed');
+        socket.destroy();
+      });
+      await bind(server, endpoint).catch((error: Error) => {
+        throw new Error(`adapters.${name}.${key}: ${error.message}`);
+      });
+      server.on('error', (error) => this.warn(explainNetworkError(error)));
+      this.servers.push(server);
+      if (settings.serverTls && server instanceof TlsServer)
+        this.unfollows.push(followCertificates(settings.serverTls, server, log));
+      const { port } = server.address() as AddressInfo;
+      this.urls.push(`${schemes[key]}://${formatEndpoint({ host: endpoint.host, port })}`);
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const unfollow of this.unfollows) unfollow();
+    const closed = this.servers.map((server) => new Promise((resolve) => server.close(resolve)));
+    for (const socket of this.sockets) socket.destroy();
+    await Promise.all(closed);
+  }
+
+  private count(socket: Socket): void {
+    const { sockets, settings } = this;
+    if (sockets.size < settings.maxConnections)
+      return void sockets.add(socket.on('close', () => sockets.delete(socket)));
+    this.warn(`maxConnections (${settings.maxConnections}) is reached`);
+    // The server's own listener, which comes next, expects a live socket.
+    process.nextTick(() => socket.destroy());
+  }
+
+  private warn(cause: string): void {
+    if (performance.now() - this.warnedAt < 10_000) return;
+    this.warnedAt = performance.now();
+    this.log.warn({ cause }, 'connections are being refused');
+  }
+}
+
+export async function probe(settings: MqttSettings): Promise<ProbeResult[]> {
+  const results: ProbeResult[] = [];
+  for (const key of listenerKeys) {
+    const endpoint = settings[key];
+    if (!endpoint) continue;
+    const target = `${schemes[key]}://${formatEndpoint(endpoint)}`;
+    const server = createServer((socket) => socket.destroy());
+    results.push(
+      await bind(server, endpoint).then(
+        () => ({ target, ok: true, detail: 'the address is free to listen on' }),
+        (error: Error) => ({ target, ok: false, detail: error.message }),
+      ),
+    );
+    await new Promise((resolve) => server.close(resolve));
+  }
+  return results;
+}

@@ -1,0 +1,144 @@
+// The link to an outside broker: keeps a persistent session open, and is up only once every subscription is granted.
+
+import { setTimeout as delay } from 'node:timers/promises';
+import type { IPublishPacket } from 'mqtt';
+import { backoffDelay, contentBytes, describeError, type Outcome } from '../../../src/core/adapter.ts';
+import { type Commit, CommitQueue } from '../commit-queue.ts';
+import { lastCommits, type Publication, type Transport, type TransportContext } from '../transport.ts';
+import { type BrokerConnection, type Filter, openConnection, receiveMaximum, versionName } from './connection.ts';
+import { Publisher } from './publisher.ts';
+import { Reachability } from './reachability.ts';
+
+/** Reading stops beyond these, which only QoS 0 or a broker without a window of its own can reach. */
+const mostUnstored = { publications: 2 * receiveMaximum, octets: 64 * 1_048_576 };
+
+/** A link that fails sooner goes on backing off, so that two nodes with one client id do not chase each other. */
+const steadyAfterMs = 5000;
+
+const ignore: Commit = () => Promise.resolve(true);
+
+class BrokerLink implements Transport {
+  private readonly context: TransportContext;
+  private readonly clientId: string;
+  private readonly reachability: Reachability;
+  private readonly stopped = new AbortController();
+  private current: { connection: BrokerConnection; uplinks: CommitQueue } | undefined;
+  private publisher: Publisher | undefined;
+
+  constructor(context: TransportContext) {
+    const { settings, host, name } = context;
+    this.context = context;
+    this.clientId = settings.clientId ?? `msgin5g-${host.gatewayId}-${name}`.replace(/[^\w.@-]/g, '_');
+    this.reachability = new Reachability(context);
+  }
+
+  /** Connects again and again until the stop, and never rejects. */
+  async run(): Promise<void> {
+    const { settings, host } = this.context;
+    const { signal } = this.stopped;
+    host.link({ up: false, detail: `connecting to ${settings.broker}` });
+    for (let failures = 1; !signal.aborted; failures++) {
+      let cause: string;
+      try {
+        const connection = await this.open();
+        const since = performance.now();
+        this.publisher = new Publisher(connection, settings.ackTimeout);
+        host.link({ up: true, detail: `${settings.broker}, ${versionName(connection)}` });
+        cause = await connection.ended;
+        if (performance.now() - since > steadyAfterMs) failures = 1;
+      } catch (error) {
+        cause = describeError(error);
+        this.current?.connection.drop(cause);
+      }
+      if (signal.aborted) return;
+      host.link({ up: false, detail: `${settings.broker}: ${cause}` });
+      await delay(backoffDelay(settings.reconnect, failures), undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  publish(publication: Publication): Promise<Outcome> {
+    return this.reachability.attempt(
+      publication.address,
+      async () => this.publisher?.publish(publication) ?? { type: 'retry', reason: 'the link to the broker is down' },
+    );
+  }
+
+  async stop(): Promise<void> {
+    this.stopped.abort();
+    if (!this.current) return;
+    // What is stored gets its PUBACK first, or the broker would send it again.
+    await lastCommits([this.current.uplinks.idle]);
+    await this.current.connection.close();
+  }
+
+  private async open(): Promise<BrokerConnection> {
+    const { settings, host } = this.context;
+    const { clientId } = this;
+    const connection = await openConnection(settings, {
+      clientId,
+      persistent: true,
+      prepare: (opening) => this.listen(opening),
+    });
+    const filters = this.filters();
+    const wanted = filters.map(({ filter }) => filter);
+    // The session remembers the filters of earlier settings, and one that overlaps would double each uplink.
+    const key = `filters ${clientId}`;
+    const earlier = (await host.state.get<string[]>(key)) ?? [];
+    const outdated = earlier.filter((filter) => !wanted.includes(filter));
+    await connection.subscribe(filters);
+    if (outdated.length > 0) await connection.unsubscribe(outdated);
+    if (earlier.join('\0') !== wanted.join('\0')) await host.state.put(key, wanted);
+    return connection;
+  }
+
+  private filters(): Filter[] {
+    const { topics, settings } = this.context;
+    const share = settings.sharedGroup === undefined ? '' : `$share/${settings.sharedGroup}/`;
+    // Presence is not shared: a shared subscription gets nothing that was retained, and keeps no order.
+    return topics
+      .filters()
+      .map(({ kind, filter }) =>
+        kind === 'presence' ? { filter, retained: true } : { filter: share + filter, retained: false },
+      );
+  }
+
+  private listen(connection: BrokerConnection): void {
+    const { signal } = this.stopped;
+    const uplinks = new CommitQueue(() => connection.isOpen && !signal.aborted);
+    this.current = { connection, uplinks };
+    if (signal.aborted) return connection.drop('the gateway is stopping');
+    connection.receive((packet, readOn, acknowledge) => {
+      if (signal.aborted || !connection.isOpen) return readOn();
+      const payload = contentBytes(packet.payload);
+      const hasRoom = uplinks.length < mostUnstored.publications && uplinks.octets < mostUnstored.octets;
+      uplinks.add(this.commitOf(packet, payload), payload.length, () => {
+        acknowledge();
+        if (!hasRoom) readOn();
+      });
+      if (hasRoom) readOn();
+    });
+  }
+
+  private commitOf(packet: IPublishPacket, payload: Buffer): Commit {
+    const { topics, intake, settings } = this.context;
+    const topic = topics.read(packet.topic);
+    // The flag is set only on what the broker repeats for a subscription; a live message comes without it.
+    if (packet.retain && topic?.kind !== 'presence') return ignore;
+    const limit = settings.maxPacketSize;
+    if (payload.length > limit) {
+      const reason = `a payload of ${payload.length} octets is above maxPacketSize; its first ${limit} are kept`;
+      return intake.deadLetter(topic?.address, payload.subarray(0, limit), reason);
+    }
+    if (!topic)
+      return intake.deadLetter(undefined, payload, `no template fits the topic ${packet.topic.slice(0, 400)}`);
+    if (topic.kind === 'presence') return this.reachability.status(topic.address, payload);
+    this.reachability.heardFrom(topic.address);
+    return intake.take(topic, payload);
+  }
+}
+
+export function startTransport(context: TransportContext): Promise<Transport> {
+  const link = new BrokerLink(context);
+  void link.run();
+  return Promise.resolve(link);
+}

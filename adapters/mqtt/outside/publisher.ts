@@ -1,0 +1,78 @@
+// Publishes downlinks on one connection, within the broker's Receive Maximum, and says what each PUBACK means.
+
+import type { Outcome } from '../../../src/core/adapter.ts';
+import type { Publication } from '../transport.ts';
+import { type BrokerConnection, reasonText } from './connection.ts';
+
+const noMatchingSubscribers = 16;
+/** Not authorized, topic name invalid, payload format invalid. Any other refusal may pass. */
+const lastingRefusals = [135, 144, 153];
+
+type Settle = (outcome: Outcome) => void;
+
+function outcomeOf(code: number): Outcome {
+  if (code === noMatchingSubscribers) return { type: 'unreachable', reason: 'the broker has no subscriber for it' };
+  if (code < 0x80) return { type: 'delivered', note: 'PUBACK from the broker, not from the device' };
+  const reason = `the broker answered ${reasonText(code)}`;
+  return lastingRefusals.includes(code)
+    ? { type: 'rejected', code: 'NETWORK_REJECTED', reason }
+    : { type: 'retry', reason };
+}
+
+/** mqtt.js itself refuses what the broker's CONNACK rules out. */
+function outcomeOfError({ message: reason }: Error): Outcome {
+  if (!reason.startsWith('Publish refused')) return { type: 'unknown', reason };
+  return { type: 'rejected', code: reason.includes('Packet Size') ? 'PAYLOAD_TOO_LARGE' : 'NETWORK_REJECTED', reason };
+}
+
+export class Publisher {
+  private readonly connection: BrokerConnection;
+  private readonly timeoutMs: number;
+  private readonly quota: number;
+  private readonly sent = new Set<Settle>();
+  /** No longer than the adapter's window. */
+  private readonly waiting: { publication: Publication; resolve: Settle }[] = [];
+  /** The callback of a publication is not given its PUBACK, which is seen here just before. */
+  private lastPuback: { messageId?: number; reasonCode?: number } | undefined;
+
+  constructor(connection: BrokerConnection, timeoutMs: number) {
+    const { client } = connection;
+    this.connection = connection;
+    this.timeoutMs = timeoutMs;
+    this.quota = client.serverProperties?.receiveMaximum ?? 65_535;
+    client.on('packetreceive', (packet) => {
+      if (packet.cmd === 'puback') this.lastPuback = packet;
+    });
+    void connection.ended.then((reason) => {
+      for (const { resolve } of this.waiting.splice(0)) resolve({ type: 'retry', reason });
+      for (const settle of this.sent) settle({ type: 'unknown', reason });
+    });
+  }
+
+  publish(publication: Publication): Promise<Outcome> {
+    return new Promise((resolve) => {
+      if (!this.connection.isOpen) resolve({ type: 'retry', reason: 'the link to the broker is down' });
+      else if (this.sent.size >= this.quota) this.waiting.push({ publication, resolve });
+      else this.send(publication, resolve);
+    });
+  }
+
+  private send({ topic, payload, expiresAt }: Publication, resolve: Settle): void {
+    const { connection, timeoutMs } = this;
+    const timer = setTimeout(() => connection.drop(`the broker sent no PUBACK within ${timeoutMs} ms`), timeoutMs);
+    const settle: Settle = (outcome) => {
+      if (!this.sent.delete(settle)) return;
+      clearTimeout(timer);
+      resolve(outcome);
+      const next = connection.isOpen ? this.waiting.shift() : undefined;
+      if (next) this.send(next.publication, next.resolve);
+    };
+    this.sent.add(settle);
+    const messageExpiryInterval = Math.min(Math.max(Math.ceil((expiresAt - Date.now()) / 1000), 1), 0xffff_ffff);
+    connection.client.publish(topic, payload, { qos: 1, properties: { messageExpiryInterval } }, (error, packet) => {
+      const puback = packet && this.lastPuback?.messageId === packet.messageId ? this.lastPuback : undefined;
+      if (puback) settle(outcomeOf(puback.reasonCode ?? 0));
+      else settle(outcomeOfError(error ?? new Error('the broker answered with something other than a PUBACK')));
+    });
+  }
+}

@@ -1,0 +1,62 @@
+// What can be known of a device behind an outside broker: its presence topic, and MQTT 5's "no matching subscribers".
+
+import { backoffDelay, type Outcome } from '../../../src/core/adapter.ts';
+import type { Commit } from '../commit-queue.ts';
+import type { TransportContext } from '../transport.ts';
+
+const mostTracked = 100_000;
+const firstRecheckMs = 500;
+
+const offlineKey = (address: string): string => `offline ${address}`;
+
+export class Reachability {
+  private readonly context: TransportContext;
+  private readonly hasPresenceTopic: boolean;
+  /** By address, how many publications in a row found no subscriber. */
+  private readonly misses = new Map<string, number>();
+
+  constructor(context: TransportContext) {
+    this.context = context;
+    this.hasPresenceTopic = context.topics.filters().some(({ kind }) => kind === 'presence');
+  }
+
+  /** Publishes unless the device last said that it is offline. That is kept in the store, for restarts and nodes. */
+  async attempt(address: string, publish: () => Promise<Outcome>): Promise<Outcome> {
+    const { host, settings } = this.context;
+    if (this.hasPresenceTopic) {
+      const offline = await host.state.get<boolean>(offlineKey(address)).catch(() => 'unreadable' as const);
+      if (offline === 'unreadable') return { type: 'retry', reason: "the device's presence could not be read" };
+      if (offline) return { type: 'unreachable', reason: 'offline, by its presence topic' };
+    }
+    const outcome = await publish();
+    const misses = (this.misses.get(address) ?? 0) + 1;
+    this.misses.delete(address);
+    if (outcome.type !== 'unreachable') return outcome;
+    const isTracked = this.misses.size < mostTracked;
+    if (isTracked) this.misses.set(address, misses);
+    const waits = { initial: firstRecheckMs, max: settings.recheck };
+    return { ...outcome, afterMs: backoffDelay(waits, isTracked ? misses : Infinity) };
+  }
+
+  /** A device that publishes has probably subscribed too, so its held messages are tried at once. */
+  heardFrom(address: string): void {
+    if (!this.hasPresenceTopic && this.misses.delete(address)) void this.context.host.presence(address, true);
+  }
+
+  /** Takes a publication on the presence topic. An empty one only clears what the broker retains. */
+  status(address: string, payload: Buffer): Commit {
+    const { host, settings, intake } = this.context;
+    const word = payload.toString().trim().toLowerCase();
+    const online = word === settings.onlinePayload.toLowerCase();
+    if (word === '') return () => Promise.resolve(true);
+    if (!online && word !== settings.offlinePayload.toLowerCase())
+      return intake.deadLetter(address, payload, 'a presence message is neither onlinePayload nor offlinePayload');
+    return async () => {
+      if (!(await host.findDevice(address))) return true;
+      this.misses.delete(address);
+      const key = offlineKey(address);
+      await Promise.all([online ? host.state.delete(key) : host.state.put(key, true), host.presence(address, online)]);
+      return true;
+    };
+  }
+}

@@ -1,0 +1,182 @@
+// The settings of an MQTT adapter: a listener selects the embedded broker, `broker` an outside one.
+
+import { z } from 'zod';
+import { duration, endpoint, identifier, isLoopback, size, timeout } from '../../src/common/settings.ts';
+import { clientTls, serverTls } from '../../src/common/tls.ts';
+import { ambiguousKinds, templateProblem, type TopicKind } from './topics.ts';
+
+const count = z.int().min(1);
+
+function template(kind: TopicKind): z.ZodString {
+  return identifier.superRefine((text, context) => {
+    const message = text === 'off' && kind !== 'down' ? undefined : templateProblem(kind, text);
+    if (message !== undefined) context.addIssue({ code: 'custom', message });
+  });
+}
+
+const topics = z.strictObject({
+  down: template('down').default('msgin5g/{address}/down').describe('Where a device receives.'),
+  up: template('up').default('msgin5g/{address}/up').describe('Where a device sends. It may hold `+` and `#`.'),
+  to: template('to')
+    .default('msgin5g/{address}/to/{type}/{to}')
+    .describe('Where a device sends to a destination that it names, or `off`. Without `{type}`, that is a UE.'),
+  reply: template('reply')
+    .default('msgin5g/{address}/reply')
+    .describe('Where a device answers its last sender, or `off`.'),
+  presence: template('presence')
+    .optional()
+    .describe('Where a device, or its will, says that it is online or offline. The embedded broker ignores it.'),
+});
+
+const brokerUrl = z
+  .url({
+    protocol: /^(mqtt|ws)s?$/,
+    hostname: /./,
+    error: 'expected a URL such as mqtt://host:1883, or mqtts, ws, wss',
+  })
+  .refine(
+    (text) => !URL.canParse(text) || (new URL(text).username === '' && new URL(text).password === ''),
+    'a URL is logged and shown, so give username and password as settings of their own',
+  );
+
+const embedded = {
+  listen: endpoint.optional().describe('Embedded broker: MQTT over plain TCP.'),
+  tlsListen: endpoint.optional().describe('Embedded broker: MQTT over TLS.'),
+  wsListen: endpoint.optional().describe('Embedded broker: MQTT over a plain WebSocket, at any path.'),
+  wssListen: endpoint.optional().describe('Embedded broker: MQTT over a WebSocket with TLS.'),
+  serverTls: serverTls
+    .optional()
+    .describe("For `tlsListen` and `wssListen`. With `clientCa`, a certificate's common name logs that address in."),
+  insecure: z.boolean().default(false).describe('Allows `listen` and `wsListen` beyond loopback.'),
+  qos0: z
+    .enum(['accept', 'refuse'])
+    .default('accept')
+    .describe('Embedded broker: subscriptions at QoS 0, for which a message counts as delivered once it is written.'),
+  maxConnections: count.default(50_000).describe('Embedded broker: open connections, over all listeners.'),
+  connectionsPerDevice: count
+    .max(100)
+    .default(8)
+    .describe("Embedded broker: one more login ends the device's oldest connection, sparing those that receive."),
+  loginsPerSecond: count
+    .default(2000)
+    .describe('Embedded broker: further logins wait their turn, for up to `connectTimeout`.'),
+  failedLoginsPerMinute: count
+    .default(10)
+    .describe('Embedded broker: after these, that address is refused from that IP address until the minute ends.'),
+};
+
+const outside = {
+  broker: brokerUrl.optional().describe('An outside broker: `mqtt://`, `mqtts://`, `ws://` or `wss://`.'),
+  username: identifier.optional().describe("The gateway's user name on the outside broker."),
+  password: z.string().min(1).max(65_535).optional().describe('Its password.'),
+  tls: clientTls.optional().describe('For an `mqtts://` or `wss://` broker.'),
+  version: z
+    .enum(['auto', '5', '3.1.1'])
+    .default('auto')
+    .describe('Outside broker: `auto` tries MQTT 5, then 3.1.1 if the broker refuses that version.'),
+  clientId: identifier
+    .optional()
+    .describe("Names the gateway's session on the outside broker; by default, made from gateway id and adapter name."),
+  sharedGroup: identifier
+    .regex(/^[^/+#]+$/, 'must not hold /, + or #')
+    .optional()
+    .describe('Outside broker: nodes with this group, each with its own `clientId`, share the uplinks.'),
+  keepAlive: timeout
+    .prefault('30s')
+    .refine((ms) => ms >= 1000 && ms <= 65_535_000, 'expected from 1s to 18h')
+    .describe('Outside broker: a link that is silent for one and a half times this is dropped.'),
+  reconnect: z
+    .strictObject({
+      initial: timeout.prefault('500ms').describe('The first wait. It doubles, with jitter.'),
+      max: timeout.prefault('30s').describe('The longest wait.'),
+    })
+    .prefault({})
+    .describe('Outside broker: the waits between attempts to connect.'),
+  recheck: timeout
+    .prefault('1m')
+    .describe('Outside broker: the longest wait before a message that found no subscriber is published again.'),
+  onlinePayload: identifier.default('online').describe('What means online on `topics.presence`, in any case.'),
+  offlinePayload: identifier.default('offline').describe('What means offline there.'),
+};
+
+const shape = z.strictObject({
+  ...embedded,
+  ...outside,
+  topics: topics.prefault({}).describe('Topic templates. A placeholder fills a whole level.'),
+  format: z
+    .enum(['bare', 'json'])
+    .default('bare')
+    .describe('`json` wraps payloads, in both directions, in an envelope with originator, ids and reports.'),
+  evidence: z
+    .enum(['puback', 'device'])
+    .default('puback')
+    .describe("Success stands on the PUBACK (with an outside broker, the broker's) or on the device's `ack` envelope."),
+  payload: z.enum(['text', 'base64', 'hex']).optional().describe('The encoding for devices that state none.'),
+  replyWindow: duration
+    .prefault('0')
+    .describe("For how long an uplink that nothing else routes goes to the device's last sender."),
+  registerOnPresence: z
+    .boolean()
+    .default(false)
+    .describe('Registers a device with the server when it comes online, and de-registers it when it goes.'),
+  window: count.max(50_000).default(1000).describe('Downlinks that await their PUBACK at once, over all devices.'),
+  ackTimeout: timeout
+    .prefault('15s')
+    .describe('A connection that takes longer to read and acknowledge a downlink is dropped.'),
+  connectTimeout: timeout.prefault('10s').describe('The time for a handshake and a login, in either direction.'),
+  sessionExpiry: duration
+    .prefault('30d')
+    .refine((ms) => ms >= 1000, 'expected at least 1s')
+    .describe("How long a persistent session outlasts its connection: a device's here, the gateway's with MQTT 5."),
+  maxPacketSize: size.prefault('128KiB').describe('The largest packet, in either direction.'),
+});
+
+export type MqttSettings = z.output<typeof shape>;
+
+export const listenerKeys = ['listen', 'tlsListen', 'wsListen', 'wssListen'] as const;
+export type ListenerKey = (typeof listenerKeys)[number];
+
+type Complain = (path: string[], message: string) => void;
+
+function checkEmbedded(settings: MqttSettings, complain: Complain): void {
+  if (listenerKeys.every((key) => !settings[key]))
+    complain([], 'needs listen (or tlsListen, wsListen, wssListen) for the embedded broker, or broker for another');
+  for (const key of ['username', 'password', 'clientId', 'sharedGroup'] as const)
+    if (settings[key] !== undefined) complain([key], 'is for an outside broker, and has no effect without broker');
+  if (settings.tls) complain(['tls'], 'is for an outside broker; the embedded one takes tlsListen and serverTls');
+  for (const key of ['tlsListen', 'wssListen'] as const)
+    if (settings[key] && !settings.serverTls) complain([key], 'needs serverTls');
+  if (settings.serverTls && !settings.tlsListen && !settings.wssListen)
+    complain(['serverTls'], 'has no effect without tlsListen or wssListen');
+  for (const key of ['listen', 'wsListen'] as const) {
+    const listener = settings[key];
+    if (listener && !isLoopback(listener.host) && !settings.insecure)
+      complain([key], 'beyond loopback this sends secrets in the clear; use tlsListen or wssListen, or insecure: true');
+  }
+}
+
+function checkOutside(settings: MqttSettings, broker: string, complain: Complain): void {
+  for (const key of [...listenerKeys, 'serverTls'] as const)
+    if (settings[key]) complain([key], 'is for the embedded broker, and cannot stand beside broker');
+  if (settings.tls && !/^\w+s:/i.test(broker)) complain(['tls'], 'needs a broker URL with mqtts:// or wss://');
+  if (settings.password !== undefined && settings.username === undefined) complain(['password'], 'needs username');
+  if (settings.sharedGroup !== undefined && settings.clientId === undefined)
+    complain(['sharedGroup'], 'needs a clientId that differs on each node and stays the same across restarts');
+  if (settings.registerOnPresence && (settings.topics.presence ?? 'off') === 'off')
+    complain(['registerOnPresence'], 'with an outside broker this needs topics.presence');
+  if (settings.onlinePayload.toLowerCase() === settings.offlinePayload.toLowerCase())
+    complain(['offlinePayload'], 'must differ from onlinePayload');
+}
+
+export const mqttSettings = shape.superRefine(
+  (settings, context) => {
+    const complain: Complain = (path, message) => context.addIssue({ code: 'custom', path, message });
+    if (settings.broker === undefined) checkEmbedded(settings, complain);
+    else checkOutside(settings, settings.broker, complain);
+    if (settings.evidence === 'device' && settings.format !== 'json')
+      complain(['evidence'], 'a device acknowledges in the envelope, so this needs format: json');
+    const ambiguous = ambiguousKinds(settings.topics);
+    if (ambiguous) complain(['topics', ambiguous[0]], `can match the same topic as topics.${ambiguous[1]}`);
+  },
+  { when: ({ issues }) => issues.length === 0 },
+);
