@@ -1,0 +1,89 @@
+// Serial numbers (TS 23.041 9.4.1.2.1). A handset drops a broadcast whose identifier and serial number it has seen, so
+// a new message needs a new number and a resend its old one. Both are on disk before anything is sent, and a
+// compare-and-swap on one counter for each identifier keeps the processes that share a store apart.
+
+import { randomInt } from 'node:crypto';
+import type { DurableState } from '../../core/adapter.ts';
+import type { Area } from './areas.ts';
+import type { Broadcast } from './broadcast.ts';
+
+const messageCodes = 1024;
+const updateNumbers = 16;
+const scopeBits = { 'cell-immediate': 0, network: 1, 'location-area': 2, cell: 3 } as const;
+
+/** An attempt that began just before its message expired still finds what the earlier ones stored. */
+export const keptPastExpiryMs = 3_600_000;
+
+/** Every message code is used before one comes again, and it then has the next update number. */
+export function serialNumber(scope: Area['geographicalScope'], sequence: number): number {
+  const update = Math.floor(sequence / messageCodes) % updateNumbers;
+  return (scopeBits[scope] << 14) | ((sequence % messageCodes) << 4) | update;
+}
+
+export function messageCodeOf(serial: number): number {
+  return (serial >> 4) % messageCodes;
+}
+
+export function formatSerial(serial: number): string {
+  return `0x${serial.toString(16).padStart(4, '0')}`;
+}
+
+interface Batch {
+  size: number;
+  first: Promise<number>;
+}
+
+export class SerialNumbers {
+  private readonly state: DurableState;
+  /** By identifier: the callers that will share the next step of its counter. */
+  private readonly gathering = new Map<number, Batch>();
+  private readonly lastStep = new Map<number, Promise<unknown>>();
+
+  constructor(state: DurableState) {
+    this.state = state;
+  }
+
+  /** The same at every attempt and on every node. Rejects when the store cannot write. */
+  async of({ id, area, expiresAt }: Broadcast): Promise<number> {
+    const key = `serial/${id}`;
+    for (;;) {
+      const known = await this.state.get<number>(key);
+      if (known !== undefined) return known;
+      const serial = serialNumber(area.geographicalScope, await this.nextSequence(area.messageId));
+      if (await this.state.swap(key, undefined, serial, { expiresAt: expiresAt + keptPastExpiryMs })) return serial;
+    }
+  }
+
+  /** Gives up a number that another broadcast turned out to hold; the next attempt gets a new one. */
+  async discard({ id }: Broadcast, serial: number): Promise<void> {
+    await this.state.swap(`serial/${id}`, serial, undefined);
+  }
+
+  private async nextSequence(messageId: number): Promise<number> {
+    const batch = this.gathering.get(messageId) ?? this.gather(messageId);
+    const place = batch.size++;
+    return (await batch.first) + place;
+  }
+
+  private gather(messageId: number): Batch {
+    const step = async (): Promise<number> => {
+      await this.lastStep.get(messageId);
+      this.gathering.delete(messageId);
+      return this.advance(messageId, batch.size);
+    };
+    const batch: Batch = { size: 0, first: step() };
+    this.gathering.set(messageId, batch);
+    this.lastStep.set(messageId, Promise.allSettled([batch.first]));
+    return batch;
+  }
+
+  private async advance(messageId: number, by: number): Promise<number> {
+    const key = `sequence/${messageId}`;
+    for (;;) {
+      const stored = await this.state.get<number>(key);
+      // Handsets remember what an earlier store sent, so a new one does not start where that did.
+      const first = stored ?? randomInt(messageCodes * updateNumbers);
+      if (await this.state.swap(key, stored, first + by)) return first;
+    }
+  }
+}
