@@ -1,0 +1,123 @@
+// Writes a broadcast to one controller. It is recorded before it is sent, so that no crash leaves it on air unknown to
+// us; and the controller's last word is recorded, so that a retry for another controller does not send it here again.
+
+import { type Broadcast, endOfLife } from '../../src/common/cell-broadcast/broadcast.ts';
+import { withPaddingCounted } from '../../src/common/cell-broadcast/pages.ts';
+import { formatSerial, keptPastExpiryMs, type SerialNumbers } from '../../src/common/cell-broadcast/serial-numbers.ts';
+import { type AdapterHost, describeError, type DurableState, type Log } from '../../src/core/adapter.ts';
+import { type Cell, describeFailures } from './cells.ts';
+import { categoryCodes, channelCodes } from './codec.ts';
+import { Link } from './link.ts';
+import { type LiveBroadcast, LiveBroadcasts } from './live-broadcasts.ts';
+import type { CbspArea, CbspSettings, ControllerSettings } from './settings.ts';
+import { judge, type Verdict } from './verdict.ts';
+
+export interface ControllerContext {
+  host: AdapterHost;
+  settings: CbspSettings;
+  serials: SerialNumbers;
+  linkChanged: () => void;
+}
+
+export class Controller {
+  readonly link: Link;
+  private readonly name: string;
+  private readonly state: DurableState;
+  private readonly log: Log;
+  private readonly serials: SerialNumbers;
+  private readonly timeout: number;
+  private readonly live: LiveBroadcasts;
+
+  constructor(name: string, own: ControllerSettings, { host, settings, serials, linkChanged }: ControllerContext) {
+    this.name = name;
+    this.state = host.state;
+    this.log = host.log.child({ controller: name });
+    this.serials = serials;
+    this.timeout = settings.timeout;
+    this.link = new Link(own, settings, this.log, { changed: linkChanged, restarted: () => this.live.reload() });
+    this.live = new LiveBroadcasts(name, this.link, host.state, this.log);
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.link.stop(), this.live.stop()]);
+  }
+
+  /** Never rejects. */
+  async write(broadcast: Broadcast<CbspArea>, serial: number, cells: Cell[]): Promise<Verdict> {
+    try {
+      const earlier = await this.state.get<Verdict>(this.verdictKey(broadcast));
+      return earlier ?? (await this.attempt(broadcast, this.describe(broadcast, serial, cells)));
+    } catch (error) {
+      return { type: 'later', detail: `the store failed: ${describeError(error)}` };
+    }
+  }
+
+  private verdictKey({ id }: Broadcast): string {
+    return `verdict/${id}/${this.name}`;
+  }
+
+  private describe(broadcast: Broadcast<CbspArea>, serial: number, cells: Cell[]): LiveBroadcast {
+    const { id, area, content, category, repetitionPeriod } = broadcast;
+    const { dcs, pages } = this.link.settings.countPadding ? withPaddingCounted(content) : content;
+    return {
+      id,
+      messageId: area.messageId,
+      serial,
+      cells,
+      channel: channelCodes[area.channel],
+      category: categoryCodes[category],
+      repetitionPeriod,
+      count: area.count,
+      dcs,
+      pages: pages.map(({ octets, used }) => ({ base64: octets.toString('base64'), used })),
+      endsAt: endOfLife(broadcast, Date.now() + this.timeout),
+      confirmed: false,
+    };
+  }
+
+  private async attempt(broadcast: Broadcast, pending: LiveBroadcast): Promise<Verdict> {
+    const { link, live } = this;
+    if (!link.connection) return { type: 'later', detail: link.detail };
+    const outage = link.outageOf(pending.cells);
+    if (outage) return { type: 'later', detail: describeFailures(outage) };
+
+    const holder = await live.holderOf(pending);
+    const resent = holder?.id === pending.id && holder.serial === pending.serial;
+    if (holder && !resent) return this.renumber(broadcast, pending.serial);
+    if (!(await live.record(holder, pending))) return { type: 'later', detail: 'its message code was just taken' };
+
+    const { connection, restarts } = link;
+    if (!connection?.isOpen) {
+      if (!resent) await live.forget(pending);
+      return { type: 'later', detail: link.detail };
+    }
+    const reply = await connection.request(live.writeRequest(pending));
+    if ('silence' in reply) return { type: 'unknown', detail: reply.silence };
+    const verdict = judge(reply.answer, pending.cells, formatSerial(pending.serial), resent);
+    if (verdict === 'serial-in-use') {
+      await live.forget(pending);
+      return this.renumber(broadcast, pending.serial);
+    }
+    // The answer stands even if it cannot be noted: the entry that is there still gets its KILL.
+    await this.note(broadcast, pending, verdict).catch((error: unknown) =>
+      this.log.warn({ error: describeError(error) }, "could not store the controller's answer"),
+    );
+    // A reload that ran meanwhile passed over this broadcast as not confirmed.
+    if (link.restarts !== restarts) live.reload();
+    return verdict;
+  }
+
+  private async note(broadcast: Broadcast, pending: LiveBroadcast, verdict: Verdict): Promise<void> {
+    if (verdict.type === 'later') return this.live.forget(pending);
+    const confirmed = { ...pending, confirmed: true, endsAt: endOfLife(broadcast, Date.now()) };
+    await Promise.all([
+      verdict.type === 'refused' ? this.live.forget(pending) : this.live.record(pending, confirmed),
+      this.state.put(this.verdictKey(broadcast), verdict, { expiresAt: broadcast.expiresAt + keptPastExpiryMs }),
+    ]);
+  }
+
+  private async renumber(broadcast: Broadcast, serial: number): Promise<Verdict> {
+    await this.serials.discard(broadcast, serial);
+    return { type: 'later', detail: `another broadcast is on air with the message code of ${formatSerial(serial)}` };
+  }
+}

@@ -1,0 +1,18 @@
+// Cell broadcast to GSM base station controllers, with the gateway as their Cell Broadcast Centre (TS 48.049).
+
+import { refuseDeviceRoute } from '../../src/common/cell-broadcast/areas.ts';
+import type { AdapterType } from '../../src/core/adapter.ts';
+import { CbspAdapter } from './adapter.ts';
+import { probe } from './probe.ts';
+import { type CbspSettings, cbspSettings } from './settings.ts';
+
+const cbsp: AdapterType<CbspSettings> = {
+  type: 'cbsp',
+  role: 'BMG',
+  settings: cbspSettings,
+  checkRoute: refuseDeviceRoute,
+  create: (_name, settings) => new CbspAdapter(settings),
+  probe,
+};
+
+export default cbsp;

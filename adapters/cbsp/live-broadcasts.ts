@@ -1,0 +1,150 @@
+// What one controller is airing for us. The list is in the store, so whichever process has the connection sends KILL at
+// the end of a broadcast's life, and writes the rest again when the controller may have lost them.
+
+import { Alarm } from '../../src/common/cell-broadcast/alarm.ts';
+import { pageSlotMs } from '../../src/common/cell-broadcast/broadcast.ts';
+import { formatSerial, messageCodeOf } from '../../src/common/cell-broadcast/serial-numbers.ts';
+import { describeError, type DurableState, type Log } from '../../src/core/adapter.ts';
+import { type Cell, causes, describeFailures } from './cells.ts';
+import { encodeRepetition, type Pdu, pduTypes } from './codec.ts';
+import type { Connection } from './connection.ts';
+import type { Link } from './link.ts';
+import { failuresIn } from './verdict.ts';
+
+/** All that KILL and a second WRITE-REPLACE need, since the area's settings may have changed by then. */
+export interface LiveBroadcast {
+  /** The stored message's id. */
+  id: number;
+  messageId: number;
+  serial: number;
+  cells: Cell[];
+  channel: number;
+  category: number;
+  repetitionPeriod: number;
+  count: number;
+  dcs: number;
+  pages: { base64: string; used: number }[];
+  endsAt: number;
+  /** False from just before the first WRITE-REPLACE until a cell is known to have taken it. */
+  confirmed: boolean;
+}
+
+/** How long a KILL is owed to a controller that stays away. */
+const owedMs = 7 * 86_400_000;
+/** Finds what another process wrote and did not live to withdraw. */
+const lookAgainMs = 30_000;
+const shortestPauseMs = 250;
+const afterTroubleMs = 1000;
+const requestsAtOnce = 64;
+
+export class LiveBroadcasts {
+  private readonly prefix: string;
+  private readonly link: Link;
+  private readonly state: DurableState;
+  private readonly log: Log;
+  private readonly alarm = new Alarm(() => this.tend());
+  private reloadWanted = false;
+
+  constructor(controller: string, link: Link, state: DurableState, log: Log) {
+    this.prefix = `live/${encodeURIComponent(controller)}/`;
+    this.link = link;
+    this.state = state;
+    this.log = log;
+  }
+
+  /** The broadcast that has this one's message code. A controller may not tell two of them apart by update number. */
+  holderOf(live: LiveBroadcast): Promise<LiveBroadcast | undefined> {
+    return this.state.get<LiveBroadcast>(this.keyOf(live));
+  }
+
+  /** False if the entry is no longer `before`. */
+  async record(before: LiveBroadcast | undefined, live: LiveBroadcast): Promise<boolean> {
+    const recorded = await this.state.swap(this.keyOf(live), before, live, { expiresAt: live.endsAt + owedMs });
+    this.alarm.ringBy(live.endsAt);
+    return recorded;
+  }
+
+  async forget(live: LiveBroadcast): Promise<void> {
+    await this.state.swap(this.keyOf(live), live, undefined);
+  }
+
+  writeRequest(live: LiveBroadcast): Pdu {
+    const { messageId, serial: newSerial, cells, channel, category, count, dcs } = live;
+    const repetition = encodeRepetition(live.repetitionPeriod, this.link.settings.repetitionCoding);
+    const pages = live.pages.map(({ base64, used }) => ({ octets: Buffer.from(base64, 'base64'), used }));
+    return { type: pduTypes.write, messageId, newSerial, cells, channel, category, repetition, count, dcs, pages };
+  }
+
+  reload(): void {
+    this.reloadWanted = true;
+    this.alarm.ringBy(Date.now());
+  }
+
+  stop(): Promise<void> {
+    return this.alarm.stop();
+  }
+
+  private keyOf({ messageId, serial }: LiveBroadcast): string {
+    return `${this.prefix}${messageId}/${messageCodeOf(serial)}`;
+  }
+
+  private async tend(): Promise<void> {
+    const { connection } = this.link;
+    if (!connection) return;
+    const reloading = this.reloadWanted;
+    this.reloadWanted = false;
+    try {
+      let after: string | undefined;
+      do {
+        const entries = await this.state.list<LiveBroadcast>(this.prefix, { after, limit: requestsAtOnce });
+        await Promise.all(entries.map(({ value }) => this.tendOne(connection, value, reloading)));
+        after = entries[requestsAtOnce - 1]?.key;
+      } while (after !== undefined && connection.isOpen);
+      this.alarm.ringBy(Date.now() + lookAgainMs);
+    } catch (error) {
+      this.log.warn({ error: describeError(error) }, 'could not withdraw or reload broadcasts; trying again');
+      this.reloadWanted ||= reloading;
+      this.alarm.ringBy(Date.now() + afterTroubleMs);
+    }
+  }
+
+  private async tendOne(connection: Connection, live: LiveBroadcast, reloading: boolean): Promise<void> {
+    const now = Date.now();
+    if (live.endsAt <= now) return this.kill(connection, live);
+    this.alarm.ringBy(Math.max(live.endsAt, now + shortestPauseMs));
+    // One that is not confirmed is still the core's to resend.
+    if (!reloading || !live.confirmed) return;
+    const airingsLeft = Math.ceil((live.endsAt - now) / (live.repetitionPeriod * pageSlotMs));
+    const request = this.writeRequest({ ...live, count: Math.min(live.count, airingsLeft) });
+    if (await this.ask(connection, request, live, causes.referenceUsed, 'reloaded')) return;
+    this.reloadWanted = true;
+    this.alarm.ringBy(Date.now() + afterTroubleMs);
+  }
+
+  private async kill(connection: Connection, live: LiveBroadcast): Promise<void> {
+    // A resend may have given it a new life since it was listed.
+    if ((await this.holderOf(live))?.endsAt !== live.endsAt) return;
+    const { messageId, serial: oldSerial, cells, channel } = live;
+    const request = { type: pduTypes.kill, messageId, oldSerial, cells, channel };
+    // A controller forgets a broadcast after its last airing, and then does not know the reference.
+    if (await this.ask(connection, request, live, causes.referenceUnknown, 'withdrawn')) await this.forget(live);
+    else this.alarm.ringBy(Date.now() + afterTroubleMs);
+  }
+
+  /** Returns whether the controller answered. Cells that fail for another cause than `harmless` are logged. */
+  private async ask(
+    connection: Connection,
+    request: Pdu,
+    { messageId, serial, cells }: LiveBroadcast,
+    harmless: number,
+    done: string,
+  ): Promise<boolean> {
+    const reply = await connection.request(request);
+    if ('silence' in reply) return false;
+    const failures = failuresIn(reply.answer, cells).filter(({ cause }) => cause !== harmless);
+    const about = { messageId, serial: formatSerial(serial) };
+    if (failures.length === 0) this.log.debug(about, `a broadcast was ${done}`);
+    else this.log.warn({ ...about, cells: describeFailures(failures) }, `a broadcast was not ${done} in every cell`);
+    return true;
+  }
+}
