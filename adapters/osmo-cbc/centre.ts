@@ -1,0 +1,97 @@
+// osmo-cbc's REST interface (ECBE), and what its answers mean.
+
+import type { Broadcast, Category } from '../../src/common/cell-broadcast/broadcast.ts';
+import { withPaddingCounted } from '../../src/common/cell-broadcast/pages.ts';
+import { formatSerial } from '../../src/common/cell-broadcast/serial-numbers.ts';
+import { HttpClient, HttpFailure, type HttpResponse } from '../../src/common/http-client.ts';
+import { describeError, type LinkState, type Outcome } from '../../src/core/adapter.ts';
+import type { OsmoCbcSettings } from './settings.ts';
+
+const categoryNames: Record<Category, string> = { high: 'high_priority', normal: 'normal', background: 'background' };
+
+/** The centre explains itself in plain text. */
+function describe({ status, text }: HttpResponse): string {
+  return `HTTP ${status} ${text.slice(0, 200).replace(/[\p{Cc}\s]+/gu, ' ')}`.trim();
+}
+
+function isDenied({ status }: HttpResponse): boolean {
+  return status === 401 || status === 403;
+}
+
+function outcomeOf(response: HttpResponse, messageId: number, serial: number): Outcome {
+  const { status } = response;
+  const reason = describe(response);
+  if (status === 201) return { type: 'delivered', note: `the centre accepted serial number ${formatSerial(serial)}` };
+  if (status === 409) {
+    const advice = `the centre has a message with the identifier ${messageId} that this gateway did not send`;
+    return { type: 'rejected', code: 'NETWORK_REJECTED', reason: `${reason}: ${advice}` };
+  }
+  if (response.ok) return { type: 'unknown', reason: `${reason} in place of 201: the centre timed out inside` };
+  if (isDenied(response) || [404, 408, 429, 503].includes(status))
+    return { type: 'retry', reason, afterMs: response.retryAfterMs };
+  return status >= 500 ? { type: 'unknown', reason } : { type: 'rejected', code: 'NETWORK_REJECTED', reason };
+}
+
+export class Centre {
+  private readonly client: HttpClient;
+  private readonly messagesUrl: string;
+
+  constructor({ url, timeout, window, auth, tls }: OsmoCbcSettings) {
+    // Two more, so that a check and a withdrawal do not wait behind a full window.
+    this.client = new HttpClient({ timeoutMs: timeout, connections: window + 2, auth, tls });
+    this.messagesUrl = `${url}/api/ecbe/v1/message`;
+  }
+
+  /** The interface has nothing to read, so a refusal of GET is the sign of life. Never rejects. */
+  async check(): Promise<LinkState & { detail: string }> {
+    try {
+      const response = await this.client.request({ method: 'GET', url: this.messagesUrl });
+      if (isDenied(response)) return { up: false, detail: `${describe(response)}; check auth` };
+      if (response.status >= 500) return { up: false, detail: describe(response) };
+      return { up: true, detail: 'the centre answers; it does not tell whether its radio network is connected' };
+    } catch (error) {
+      return { up: false, detail: describeError(error) };
+    }
+  }
+
+  /** Never rejects. */
+  async create(sender: string, broadcast: Broadcast, serial: number): Promise<Outcome> {
+    const { area, category, repetitionPeriod } = broadcast;
+    // The centre's own encoder sends nothing for UCS-2, and it takes every page but the last to be full.
+    const { dcs, pages } = withPaddingCounted(broadcast.content);
+    const body = {
+      cbe_name: sender,
+      category: categoryNames[category],
+      repetition_period: repetitionPeriod,
+      num_of_bcast: area.count,
+      scope: { scope_plmn: {} },
+      smscb_message: {
+        message_id: area.messageId,
+        serial_nr: { serial_nr_encoded: serial },
+        payload: { payload_encoded: { dcs, pages: pages.map(({ octets, used }) => octets.toString('hex', 0, used)) } },
+      },
+    };
+    try {
+      return outcomeOf(
+        await this.client.request({ method: 'POST', url: this.messagesUrl, body }),
+        area.messageId,
+        serial,
+      );
+    } catch (error) {
+      const unsent = error instanceof HttpFailure && !error.mayHaveArrived;
+      return { type: unsent ? 'retry' : 'unknown', reason: describeError(error) };
+    }
+  }
+
+  /** Rejects unless the centre is now without a message that has this identifier. */
+  async delete(messageId: number): Promise<void> {
+    const response = await this.client.request({ method: 'DELETE', url: `${this.messagesUrl}/${messageId}` });
+    const timedOutInside = response.status === 200 && response.text === '';
+    if (timedOutInside || !(response.ok || response.status === 404))
+      throw new Error(`the centre did not delete message ${messageId}: ${describe(response)}`);
+  }
+
+  close(): Promise<void> {
+    return this.client.close();
+  }
+}

@@ -1,0 +1,23 @@
+// Cell broadcast through the REST interface of Osmocom's Cell Broadcast Centre, which also reaches LTE cells.
+
+import { refuseDeviceRoute } from '../../src/common/cell-broadcast/areas.ts';
+import type { AdapterType } from '../../src/core/adapter.ts';
+import { OsmoCbcAdapter } from './adapter.ts';
+import { Centre } from './centre.ts';
+import { type OsmoCbcSettings, osmoCbcSettings } from './settings.ts';
+
+const osmoCbc: AdapterType<OsmoCbcSettings> = {
+  type: 'osmo-cbc',
+  role: 'BMG',
+  settings: osmoCbcSettings,
+  checkRoute: refuseDeviceRoute,
+  create: (_name, settings) => new OsmoCbcAdapter(settings),
+  async probe(settings) {
+    const centre = new Centre(settings);
+    const { up, detail } = await centre.check();
+    await centre.close();
+    return [{ target: settings.url, ok: up, detail }];
+  },
+};
+
+export default osmoCbc;

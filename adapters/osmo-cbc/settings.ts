@@ -1,0 +1,46 @@
+// The settings of an `osmo-cbc` adapter. What the centre's interface cannot do is refused here, with the reason.
+
+import { z } from 'zod';
+import { areaShape, broadcastShape, checkAreas } from '../../src/common/cell-broadcast/areas.ts';
+import { httpCredentials } from '../../src/common/http-credentials.ts';
+import { baseUrl, identifier, timeout } from '../../src/common/settings.ts';
+import { clientTls } from '../../src/common/tls.ts';
+
+/** A setting with one value, which the operator must write out; anything else, or nothing, gets `why`. */
+function acknowledgement(value: string, why: string): z.ZodType {
+  return z
+    .unknown()
+    .refine((given) => given === value, why)
+    .meta({ type: 'string', const: value });
+}
+
+const area = z.strictObject({
+  ...areaShape,
+  cells: acknowledgement(
+    'all',
+    'osmo-cbc airs every message in the whole network, so this must be all; the cbsp adapter can choose cells',
+  ).describe('Must be `all`: the centre airs every message in the whole network.'),
+});
+
+export const osmoCbcSettings = z
+  .strictObject({
+    url: baseUrl.describe("The centre's REST interface, without `/api/ecbe/v1`."),
+    evidence: acknowledgement(
+      'accepted-by-centre',
+      'osmo-cbc answers 201 even when no cell took the message; write evidence: accepted-by-centre to report that as success',
+    ).describe('Must be `accepted-by-centre`: a success report says no more than that the centre took the message.'),
+    name: identifier
+      .optional()
+      .describe("The `cbe_name` that the centre shows as the sender; by default the gateway's id."),
+    auth: httpCredentials
+      .optional()
+      .describe('For a proxy in front of the centre, which has no authentication itself.'),
+    tls: clientTls.optional().describe('TLS towards such a proxy.'),
+    ...broadcastShape(area),
+    window: z.int().min(1).max(100).default(4).describe('Broadcasts that wait for an answer at once.'),
+    timeout: timeout.prefault('20s').describe('For one request. The centre waits up to 15 s for its radio network.'),
+    checkInterval: timeout.prefault('10s').describe('How often the gateway checks that the centre answers.'),
+  })
+  .superRefine(checkAreas, { when: ({ issues }) => issues.length === 0 });
+
+export type OsmoCbcSettings = z.output<typeof osmoCbcSettings>;
