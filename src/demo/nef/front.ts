@@ -1,0 +1,96 @@
+// The HTTP side of the simulated NEF: JSON in and out, on loopback, with the faults that a network has.
+
+import { once } from 'node:events';
+import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer as createTlsServer, type ServerOptions } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { readJson } from '../../common/json-body.ts';
+import { Problem } from '../../common/problem.ts';
+
+export type Json = Record<string, unknown>;
+
+export interface NefRequest {
+  method: string;
+  path: string;
+  headers: IncomingHttpHeaders;
+  body?: Json;
+}
+
+export interface NefAnswer {
+  status: number;
+  body?: unknown;
+  headers?: Record<string, string>;
+}
+
+export type Answering = (request: NefRequest) => Promise<NefAnswer | 'cut' | 'hang'>;
+
+const largestRequest = 1024 * 1024;
+
+export function problem(status: number, cause: string, detail?: string): NefAnswer {
+  return { status, body: { status, cause, detail }, headers: { 'content-type': 'application/problem+json' } };
+}
+
+export function contentTypeOf({ body, headers }: NefAnswer): string | undefined {
+  return body === undefined ? undefined : (headers?.['content-type'] ?? 'application/json');
+}
+
+export class Front {
+  url = '';
+  private readonly server: ReturnType<typeof createServer>;
+  private readonly scheme: string;
+  private port = 0;
+  private stall: NodeJS.Timeout | undefined;
+
+  constructor(answering: Answering, tls?: ServerOptions) {
+    const listener = (request: IncomingMessage, response: ServerResponse): void =>
+      void this.serve(answering, request, response).catch(() => request.socket.destroy());
+    this.server = tls ? createTlsServer(tls, listener) : createServer(listener);
+    // Longer than a client keeps an idle connection, so that no request meets one that is closing.
+    this.server.keepAliveTimeout = 65_000;
+    this.scheme = tls ? 'https' : 'http';
+  }
+
+  /** After `close`, listens on the same port again. */
+  async open(port = this.port): Promise<void> {
+    if (this.server.listening) return;
+    await once(this.server.listen(port, '127.0.0.1'), 'listening');
+    this.port = (this.server.address() as AddressInfo).port;
+    this.url = `${this.scheme}://127.0.0.1:${this.port}`;
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.stall);
+    this.stall = undefined;
+    const closed = new Promise((resolve) => this.server.close(resolve));
+    this.server.closeAllConnections();
+    await closed;
+  }
+
+  disrupt(kind: 'cut' | 'stall', ms: number): void {
+    if (kind === 'cut') return this.server.closeAllConnections();
+    clearTimeout(this.stall);
+    this.stall = setTimeout(() => {
+      this.stall = undefined;
+      this.server.closeAllConnections();
+    }, ms);
+  }
+
+  private async serve(answering: Answering, request: IncomingMessage, response: ServerResponse): Promise<void> {
+    if (this.stall) return;
+    const { method = '', url: path = '', headers } = request;
+    let answer: Awaited<ReturnType<Answering>>;
+    try {
+      const hasBody = method === 'POST' || method === 'PATCH';
+      const body = hasBody ? ((await readJson(request, largestRequest)) as Json) : undefined;
+      answer = await answering({ method, path, headers, body });
+    } catch (error) {
+      if (!(error instanceof Problem)) throw error;
+      answer = problem(error.status, error.code, error.message);
+    }
+    if (answer === 'cut') request.socket.destroy();
+    if (typeof answer === 'string') return;
+    const type = contentTypeOf(answer);
+    response.writeHead(answer.status, { ...answer.headers, ...(type && { 'content-type': type }) });
+    response.end(type && JSON.stringify(answer.body));
+  }
+}
