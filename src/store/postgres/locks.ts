@@ -24,7 +24,7 @@ export class Locks {
   private readonly waiters = new Map<Holder, Waiter>();
   /** A refusal stands for the whole transaction, so that no later operation overtakes one that was deferred. */
   private readonly advisory = new Map<string, Promise<boolean>>();
-  private untried: { name: string; resolve(granted: Promise<boolean>): void }[] = [];
+  private untried: { name: string; resolve: (granted: Promise<boolean>) => void }[] = [];
 
   constructor(pipeline: Pipeline) {
     this.pipeline = pipeline;

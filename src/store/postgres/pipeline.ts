@@ -6,8 +6,8 @@ import type { Parameter } from '../transaction.ts';
 interface Reader {
   /** Which of the round's results is its own. */
   index: number;
-  resolve(rows: never[]): void;
-  reject(error: unknown): void;
+  resolve: (rows: never[]) => void;
+  reject: (error: unknown) => void;
 }
 
 /** PostgreSQL's text cannot hold NUL. JSON escapes it, so only a stranger's address or reference can bring one. */

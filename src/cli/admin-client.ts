@@ -1,0 +1,78 @@
+// How a command reaches its gateway: through the admin API while it runs, and else by opening the store itself.
+
+import { userInfo } from 'node:os';
+import { type InputOf, type OperationName, operations, type OutputOf } from '../admin/api/index.ts';
+import type { Caller, Operation } from '../admin/api/operation.ts';
+import { checkBody } from '../common/json-body.ts';
+import { type Config, loadConfig } from '../config/load.ts';
+import { DataDirInUse } from '../store/sqlite/index.ts';
+import { AdminUnreachable, httpAdminClient } from './admin-http.ts';
+import { administered } from './admin-wiring.ts';
+import { createLogger } from './logger.ts';
+import { openStore } from './open-store.ts';
+
+export interface AdminClient {
+  call<Name extends OperationName>(name: Name, input: InputOf<Name>): Promise<OutputOf<Name>>;
+  /** `file` exists and is empty. */
+  backup(file: string): Promise<void>;
+  close(): Promise<void>;
+}
+
+async function storeAdminClient(config: Config): Promise<AdminClient> {
+  const store = await openStore(config);
+  const user = `${process.env.SUDO_USER ?? userInfo().username} (local)`;
+  const caller: Caller = { gateway: administered({ config, store }, createLogger('silent')), user };
+  try {
+    // The file may have changed since the gateway last ran. Running nodes have their own say on its devices.
+    const isAlone = (await store.census({})).nodes.length === 0;
+    const conflicts = isAlone ? await store.syncDevices({ devices: config.devices }) : [];
+    // They stop the gateway from starting, and the commands are how they are mended.
+    for (const conflict of conflicts) console.error(`warning: ${conflict}`);
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+  return {
+    call<Name extends OperationName>(name: Name, input: InputOf<Name>) {
+      const declared: Operation = operations[name];
+      return declared.run(checkBody(declared.input, input), caller) as Promise<OutputOf<Name>>;
+    },
+    backup: (file) => store.backup(file),
+    async close() {
+      while (await store.tidyImport({}));
+      await store.close();
+    },
+  };
+}
+
+async function connect(config: Config): Promise<AdminClient> {
+  try {
+    return await httpAdminClient(config);
+  } catch (unreachable) {
+    if (!(unreachable instanceof AdminUnreachable)) throw unreachable;
+    return storeAdminClient(config).catch((error: unknown) => {
+      throw error instanceof DataDirInUse ? new Error(`${error.message}, but ${unreachable.message}`) : error;
+    });
+  }
+}
+
+export async function withAdmin(file: string, work: (admin: AdminClient) => Promise<void>): Promise<void> {
+  const admin = await connect(await loadConfig(file));
+  try {
+    await work(admin);
+  } finally {
+    await admin.close();
+  }
+}
+
+/** Goes through the pages of a list. */
+export async function* pages<Cursor, Page extends { next?: Cursor }>(
+  read: (cursor: Cursor | undefined) => Promise<Page & { next?: Cursor }>,
+): AsyncGenerator<Page> {
+  let cursor: Cursor | undefined;
+  do {
+    const page = await read(cursor);
+    yield page;
+    cursor = page.next;
+  } while (cursor !== undefined);
+}

@@ -1,0 +1,29 @@
+// `check`: is the configuration valid, and with `--connect`, does every link work?
+
+import type { Command } from 'commander';
+import { type Config, loadConfig } from '../../config/load.ts';
+import { probeLinks } from '../probes.ts';
+import { counted, print, printJson, table } from '../output.ts';
+import { type CommonOptions, dataCommand } from './options.ts';
+
+function summary({ adapters, devices, server }: Config): string {
+  const link = server.url === undefined ? 'the built-in server' : `the server at ${server.url}`;
+  return `${counted(adapters.size, 'adapter')}, ${counted(devices.length, 'device')}, ${link}`;
+}
+
+async function check({ config: file, json, connect }: CommonOptions & { connect?: boolean }): Promise<void> {
+  const config = await loadConfig(file);
+  const links = connect ? await probeLinks(config) : undefined;
+  const ok = links?.every((link) => link.ok) ?? true;
+  if (!ok) process.exitCode = 1;
+  if (json) return printJson({ ok, adapters: [...config.adapters.keys()], devices: config.devices.length, links });
+  await print(`${file} is valid: ${summary(config)}.`);
+  if (links)
+    await print(...table(links.map((link) => [link.ok ? 'ok' : 'FAILED', link.name, link.target, link.detail])));
+}
+
+export function addCheck(program: Command): void {
+  dataCommand(program, 'check', 'check the configuration file')
+    .option('--connect', 'also try every link')
+    .action(check);
+}

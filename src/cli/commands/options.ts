@@ -1,0 +1,30 @@
+// What the commands' declarations have in common.
+
+import { type Command, type CommandOptions, InvalidArgumentError, Option } from 'commander';
+import { duration } from '../../common/settings.ts';
+
+export interface CommonOptions {
+  config: string;
+  json?: boolean;
+}
+
+export function withConfig(command: Command): Command {
+  const option = new Option('-c, --config <file>', 'the configuration file');
+  return command.addOption(option.env('MSGIN5G_CONFIG').default('/etc/msgin5g-gateway/gateway.yaml'));
+}
+
+/** A subcommand that takes `--config`, and `--json`. */
+export function dataCommand(parent: Command, usage: string, description: string, options?: CommandOptions): Command {
+  return withConfig(parent.command(usage, options).description(description)).option('--json', 'print JSON');
+}
+
+export function positiveNumber(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('expected a whole number above 0');
+  return Number(text);
+}
+
+export function milliseconds(text: string): number {
+  const parsed = duration.safeParse(text);
+  if (!parsed.success) throw new InvalidArgumentError('expected a duration with its unit, such as 30s or 5m');
+  return parsed.data;
+}

@@ -1,0 +1,90 @@
+// The gateway as a whole: `status`, `pause`, `resume`, `usage` and `changes`.
+
+import type { Command } from 'commander';
+import type { StatusView } from '../../admin/views.ts';
+import { csvLine } from '../../common/csv-output.ts';
+import { pages, withAdmin } from '../admin-client.ts';
+import { counted, print, printJson, printJsonList, table, write } from '../output.ts';
+import { type CommonOptions, dataCommand, positiveNumber } from './options.ts';
+
+function queueLines({ queues }: StatusView): string[] {
+  const rows = queues.map(({ name, type, link, paused, queued, held, submitted }) => {
+    const state = [link && (link.up ? 'up' : 'DOWN'), paused && 'PAUSED'].filter(Boolean).join(', ');
+    return [name, type, state, queued, held, submitted, link?.detail];
+  });
+  return table([['QUEUE', 'TYPE', 'LINK', 'QUEUED', 'HELD', 'SUBMITTED', ''], ...rows]);
+}
+
+function nodeLines({ nodes }: StatusView): string[] {
+  const rows = nodes.map(({ name, version, startedAt, links }) => {
+    const down = Object.keys(links).filter((adapter) => !links[adapter]?.up);
+    return [name, version, startedAt, down.length > 0 ? `down: ${down.join(', ')}` : 'all up'];
+  });
+  return rows.length > 0 ? ['', ...table([['NODE', 'VERSION', 'STARTED', 'LINKS'], ...rows])] : [];
+}
+
+function describe(view: StatusView): string[] {
+  const counts = [
+    counted(view.devices, 'device'),
+    counted(view.deadLetters, 'dead letter'),
+    counted(view.pendingRegistrations, 'pending registration'),
+  ];
+  return [
+    `${view.gatewayId} (version ${view.version}, ${view.store}): ${view.ready ? 'ready' : 'NOT READY'}`,
+    ...view.problems.map((problem) => `  ${problem}`),
+    counts.join(', '),
+    '',
+    ...queueLines(view),
+    ...nodeLines(view),
+  ];
+}
+
+function status({ config, json }: CommonOptions): Promise<void> {
+  return withAdmin(config, async (admin) => {
+    const view = await admin.call('status', {});
+    if (!view.running) process.exitCode = 1;
+    await (json ? printJson(view) : print(...describe(view)));
+  });
+}
+
+function usage({ config, json, from, to }: CommonOptions & { from?: string; to?: string }): Promise<void> {
+  return withAdmin(config, async (admin) => {
+    async function* rows(): AsyncGenerator<Record<string, string | number>[]> {
+      for await (const page of pages((after?: string) => admin.call('usage', { from, to, after }))) yield page.usage;
+    }
+    if (json) return printJsonList(rows());
+    const columns = ['day', 'originator', 'adapter', 'messages', 'parts', 'bytes'];
+    let heading = csvLine(columns);
+    for await (const page of rows()) {
+      await write(heading + page.map((row) => csvLine(columns.map((column) => row[column]))).join(''));
+      heading = '';
+    }
+  });
+}
+
+function changes({ config, json, limit }: CommonOptions & { limit?: number }): Promise<void> {
+  return withAdmin(config, async (admin) => {
+    const found = (await admin.call('listChanges', { limit })).changes;
+    await (json ? printJson(found) : print(...table(found.map(({ at, by, change }) => [at, by, change]))));
+  });
+}
+
+export function addStatusCommands(program: Command): void {
+  dataCommand(program, 'status', 'show links, queues and nodes').action(status);
+  const switches = { pause: 'stop sending on an adapter; its messages are kept', resume: 'send on an adapter again' };
+  for (const verb of ['pause', 'resume'] as const) {
+    dataCommand(program, `${verb} <adapter>`, switches[verb]).action((name: string, { config, json }: CommonOptions) =>
+      withAdmin(config, async (admin) => {
+        const result = await admin.call(verb, { name });
+        await (json ? printJson(result) : print(`${name} is ${verb}d.`));
+      }),
+    );
+  }
+  dataCommand(program, 'usage', 'print messages, parts and bytes by day, originator and adapter, as CSV')
+    .option('--from <day>', 'the first day (UTC), such as 2030-01-01')
+    .option('--to <day>', 'the last day')
+    .action(usage);
+  dataCommand(program, 'changes', 'list who changed what')
+    .option('--limit <count>', 'how many', positiveNumber)
+    .action(changes);
+}

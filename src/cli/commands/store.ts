@@ -1,0 +1,65 @@
+// The store as a whole: `backup`, `restore` and `store migrate`.
+
+import { existsSync } from 'node:fs';
+import { open, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { loadConfig } from '../../config/load.ts';
+import { restoreBackup } from '../../store/sqlite/restore.ts';
+import { withAdmin } from '../admin-client.ts';
+import { counted, print, printJson } from '../output.ts';
+import { type CommonOptions, dataCommand } from './options.ts';
+
+function backup(file: string, { config, json }: CommonOptions): Promise<void> {
+  if (existsSync(file)) throw new Error(`${file} exists; a backup never replaces a file`);
+  return withAdmin(config, async (admin) => {
+    // Only a whole backup ever has the name that was asked for.
+    const partial = resolve(`${file}.partial`);
+    await rm(partial, { force: true });
+    await writeFile(partial, '', { mode: 0o600, flag: 'wx' });
+    try {
+      await admin.backup(partial);
+      const handle = await open(partial, 'r+');
+      await handle.sync().finally(() => handle.close());
+      await rename(partial, file);
+    } finally {
+      await rm(partial, { force: true });
+    }
+    const { size } = await stat(file);
+    await (json ? printJson({ file, size }) : print(`Wrote ${file}, ${counted(size, 'byte')}.`));
+  });
+}
+
+async function restore(file: string, { config, json }: CommonOptions): Promise<void> {
+  const { gateway, store } = await loadConfig(config);
+  if (store.url !== undefined)
+    throw new Error('this gateway keeps its state in PostgreSQL; restore that with pg_restore');
+  const replaced = await restoreBackup(gateway.dataDir, file);
+  if (json) return printJson({ replaced });
+  await print(`Restored ${file}.${replaced === undefined ? '' : ` The database before it is kept as ${replaced}.`}`);
+}
+
+async function migrate({ config, json, to }: CommonOptions & { to?: string }): Promise<void> {
+  const { gateway, store } = await loadConfig(config);
+  const url = to ?? store.url;
+  if (url === undefined) throw new Error('set store.url to the PostgreSQL database, or give it with --to');
+  const { migrateToPostgres } = await import('../../store/migrate.ts');
+  const result = await migrateToPostgres(gateway.dataDir, url, gateway.id);
+  if (json) return printJson(result);
+  const { devices = 0, messages = 0 } = result.tables;
+  await print(
+    `Copied ${counted(devices, 'device')}, ${counted(messages, 'message')} and all that belongs to them.`,
+    `The SQLite file is kept as ${result.keptAs}.${store.url === url ? '' : ' Set store.url before the next start.'}`,
+  );
+}
+
+export function addStoreCommands(program: Command): void {
+  dataCommand(program, 'backup <file>', 'write a consistent copy of the store, also while the gateway runs').action(
+    backup,
+  );
+  dataCommand(program, 'restore <file>', "put a backup in the place of a stopped gateway's store").action(restore);
+  const store = program.command('store').description('move the store');
+  dataCommand(store, 'migrate', "copy a stopped gateway's SQLite store into an empty PostgreSQL database")
+    .option('--to <url>', 'the database (default: store.url)')
+    .action(migrate);
+}

@@ -1,0 +1,33 @@
+// Devices in the forms that `devices import` reads. No secret is ever in them.
+
+import { stringify } from 'yaml';
+import type { DeviceView } from '../../admin/views.ts';
+import { csvLine } from '../../common/csv-output.ts';
+
+export interface ExportFormat {
+  heading: string;
+  page(devices: DeviceView[]): string;
+}
+
+export function toEntry({ source: _source, duties: _duties, routes, id, ...profile }: DeviceView): object {
+  return { id, routes: routes.map(({ adapter, address, options }) => ({ adapter, address, options })), ...profile };
+}
+
+export const exportFormats = {
+  csv: {
+    // The mark makes a spreadsheet read the file as UTF-8.
+    heading: `\ufeff${csvLine(['id', 'adapter', 'address', 'secret', 'payload'])}`,
+    page: (devices) =>
+      devices
+        .flatMap(({ id, routes, payload }) =>
+          routes.map(({ adapter, address }) => csvLine([id, adapter, address, '', payload])),
+        )
+        .join(''),
+  },
+  yaml: {
+    heading: '',
+    // The reader would take `${` for the start of a variable.
+    page: (devices) =>
+      devices.length === 0 ? '' : stringify(devices.map(toEntry), { lineWidth: 0 }).replaceAll('${', () => '$${'),
+  },
+} satisfies Record<string, ExportFormat>;

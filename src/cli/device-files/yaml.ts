@@ -1,0 +1,38 @@
+// Reads devices from YAML: a list of entries as in the configuration file, bare or under `devices`.
+
+import { z } from 'zod';
+import type { RawImportRow } from '../../admin/views.ts';
+import { deviceEntry } from '../../config/devices.ts';
+import { check, isMapping } from '../../config/typed-values.ts';
+import { type Finding, readYamlFile } from '../../config/yaml-file.ts';
+
+const entries = z.array(deviceEntry);
+
+/** Each row's number is its route's line. */
+export async function readDeviceYaml(file: string): Promise<RawImportRow[]> {
+  const yaml = await readYamlFile(file);
+  const [at, list] = isMapping(yaml.value) ? [['devices'], yaml.value.devices] : [[], yaml.value];
+  const findings: Finding[] = [];
+  const devices = check(entries, list, at, findings);
+  const ids = new Set<string>();
+  for (const [index, { id }] of (devices ?? []).entries()) {
+    if (ids.size === ids.add(id).size) findings.push({ path: [...at, index, 'id'], message: `${id} is listed twice` });
+  }
+  if (!devices || findings.length > 0) throw yaml.error(findings);
+  return devices.flatMap(({ id, payload, routes }, index) => {
+    // The gateway checks the profile again, so it gets it as it was written.
+    const {
+      id: _id,
+      payload: _payload,
+      routes: _routes,
+      ...profile
+    } = (list as Record<string, unknown>[])[index] ?? {};
+    return routes.map((route, position) => ({
+      row: yaml.lineOf([...at, index, 'routes', position]),
+      id,
+      payload,
+      profile,
+      ...route,
+    }));
+  });
+}

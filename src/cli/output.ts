@@ -1,0 +1,62 @@
+// What commands print. Text from devices and peers can hold anything, and must not steer a terminal.
+
+import { once } from 'node:events';
+
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, (character) => {
+    return { '\n': '\\n', '\r': '\\r', '\t': '\\t' }[character] ?? `\\u{${character.charCodeAt(0).toString(16)}}`;
+  });
+}
+
+/** Waits for a slow reader, so that a long list never piles up in memory. */
+export async function write(text: string): Promise<void> {
+  if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+}
+
+export function print(...lines: string[]): Promise<void> {
+  return write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+export function printJson(value: unknown): Promise<void> {
+  return write(`${JSON.stringify(value, undefined, 2)}\n`);
+}
+
+/** Prints one JSON array from its pages. */
+export async function printJsonList(chunks: AsyncIterable<unknown[]>, output = write): Promise<void> {
+  let separator = '[';
+  for await (const items of chunks) {
+    if (items.length === 0) continue;
+    await output(`${separator}\n  ${items.map((item) => JSON.stringify(item)).join(',\n  ')}`);
+    separator = ',';
+  }
+  await output(separator === '[' ? '[]\n' : '\n]\n');
+}
+
+/** Lines with aligned columns. */
+export function table(rows: (string | number | undefined)[][]): string[] {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell ?? ''))));
+  const widths = (cells[0] ?? []).map((_, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0)));
+  return cells.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Draws on standard error, and only on a terminal. */
+export function progressBar(label: string): { show(share: number, note: string): void; clear(): void } {
+  const width = 30;
+  const draw = (text: string): void => void (process.stderr.isTTY && process.stderr.write(`\r\u001b[K${text}`));
+  return {
+    show(share, note) {
+      const bar = '#'.repeat(Math.round(Math.min(share, 1) * width)).padEnd(width, '-');
+      draw(`${label} [${bar}] ${Math.floor(share * 100)}% ${note}`);
+    },
+    clear: () => draw(''),
+  };
+}

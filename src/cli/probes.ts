@@ -1,0 +1,55 @@
+// Tries each link of a configuration once, without sending a message.
+
+import { HttpClient } from '../common/http-client.ts';
+import type { Config } from '../config/load.ts';
+import type { ProbeResult } from '../core/adapter.ts';
+import { describeError } from '../core/log.ts';
+import { serverClient } from '../msgin5g/outside-server.ts';
+import { paths } from '../msgin5g/schemas.ts';
+
+export type LinkProbe = ProbeResult & { name: string };
+
+/** An empty report is refused by any server, and how it is refused shows whether the path and the credential are right. */
+async function probeServer(server: Config['server'], url: string): Promise<Omit<ProbeResult, 'target'>> {
+  const client = serverClient({ ...server, url });
+  const request = { method: 'POST', url: `${url}${paths.delivery}/deliver-report`, body: {} } as const;
+  const response = await client.request(request).finally(() => client.close());
+  const { status } = response;
+  if (status === 400 || response.ok) return { ok: true, detail: 'it answers, and takes our credential' };
+  let advice = 'the server is not taking requests';
+  if (status === 401 || status === 403) advice = 'it refuses our credential; check server.auth';
+  if (status === 404 || status === 405) advice = 'no MSGin5G API is there; server.url is the root, without /msgs-…';
+  return { ok: false, detail: `${advice} (${response.describe()})` };
+}
+
+async function probePeer(
+  url: string,
+  { auth, tls }: Pick<Config['server'], 'auth' | 'tls'>,
+): Promise<Omit<ProbeResult, 'target'>> {
+  const client = new HttpClient({ timeoutMs: 10_000, connections: 1, auth, tls, redirects: 'nowhere' });
+  const response = await client.request({ method: 'GET', url }).finally(() => client.close());
+  if (response.status === 401) return { ok: false, detail: 'it refuses our credential; check its auth setting' };
+  return { ok: true, detail: 'it answers' };
+}
+
+async function probeDatabase(url: string): Promise<ProbeResult[]> {
+  const { connect, describeDatabase } = await import('../store/postgres/connection.ts');
+  await (await connect(url, 10_000)).end();
+  return [{ target: describeDatabase(url), ok: true, detail: 'it accepts our login' }];
+}
+
+export async function probeLinks({ adapters, server, builtin, store }: Config): Promise<LinkProbe[]> {
+  const probes: Promise<LinkProbe[]>[] = [];
+  const add = (name: string, target: string, probe: Promise<Omit<ProbeResult, 'target'> | ProbeResult[]>): void => {
+    const results = probe.catch((error: unknown) => ({ ok: false, detail: describeError(error) }));
+    probes.push(results.then((found) => [found].flat().map((result) => ({ name, target, ...result }))));
+  };
+  if (store.url !== undefined) add('store', '', probeDatabase(store.url));
+  if (server.url !== undefined) add('server', server.url, probeServer(server, server.url));
+  for (const peer of [...(builtin?.applications ?? []), ...(builtin?.gateways ?? [])]) {
+    const url = 'reports' in peer ? peer.targetUri : peer.url;
+    if (url !== undefined) add(peer.id, url, probePeer(url, peer));
+  }
+  for (const [name, { type, settings }] of adapters) add(name, '', type.probe(settings));
+  return (await Promise.all(probes)).flat();
+}
