@@ -1,0 +1,149 @@
+// One registered device as this process knows it: where it is, whether it listens, and our requests to it.
+
+import type { Answer, Exchanges, Request } from './coap/exchanges.ts';
+import * as coap from './coap/message.ts';
+import type { Format } from './formats/content.ts';
+import type { Path } from './formats/values.ts';
+import type { Profile } from './profile.ts';
+import { expiryOf, type Registration } from './registry.ts';
+import type { Peer } from './transport/peer.ts';
+
+export type Reach =
+  | 'listening'
+  /** Known only from the store: it may have moved, or listen to another node alone. */
+  | 'unconfirmed'
+  /** It has left a request unanswered, and sent nothing since. */
+  | 'silent'
+  | 'asleep'
+  | 'no-address'
+  | 'unregistered';
+
+export interface ClientContext {
+  exchanges: Exchanges;
+  awakeTime: number;
+  presence(client: Client, online: boolean): void;
+  expired(client: Client): void;
+}
+
+const longestTimerMs = 2 ** 31 - 1;
+
+export class Client {
+  registration: Registration;
+  profile: Profile;
+  peer: Peer | undefined;
+  /** The tokens, in hex, of observations that are known to be running, or are being set up. */
+  readonly observed = new Set<string>();
+  /** The downlink format that the device last took. */
+  format: Format | undefined;
+  /** The digest of the last message value that went up. */
+  lastValue: string | undefined;
+  /** An observation that the device ends is renewed at once only once between Updates, so that two cannot loop. */
+  mayObserveAgain = true;
+  private readonly context: ClientContext;
+  private contact: 'listening' | 'unconfirmed' | 'silent' | 'unregistered' = 'unconfirmed';
+  private heardAt: number;
+  private online: boolean | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private calling: Promise<void> | undefined;
+  private turn: Promise<unknown> = Promise.resolve();
+
+  constructor(context: ClientContext, registration: Registration, profile: Profile) {
+    this.context = context;
+    this.registration = registration;
+    this.profile = profile;
+    this.heardAt = registration.updatedAt;
+    this.watchClock();
+  }
+
+  get endpoint(): string {
+    return this.registration.endpoint;
+  }
+
+  get heardLately(): boolean {
+    return Date.now() < this.heardAt + this.context.awakeTime;
+  }
+
+  get reach(): Reach {
+    if (this.contact === 'unregistered') return this.contact;
+    if (this.registration.queueMode && (!this.heardLately || this.contact === 'silent')) return 'asleep';
+    return this.peer ? this.contact : 'no-address';
+  }
+
+  /** The device has just sent something from its peer. `announce` tells the core, once the reply has left. */
+  heard(): void {
+    if (this.contact === 'unregistered') return;
+    this.contact = 'listening';
+    this.heardAt = Date.now();
+    this.watchClock();
+  }
+
+  /** `always` is for where another node may have announced the device since. */
+  announce(always = false): void {
+    const online = this.reach === 'listening';
+    if (this.contact === 'unregistered' || (online === this.online && !always)) return;
+    this.online = online;
+    this.context.presence(this, online);
+  }
+
+  /** Requests to the old peer end. A device may have dropped its observations on the way, so they are renewed. */
+  moveTo(peer: Peer | undefined, reason: string): void {
+    if (this.peer?.key === peer?.key) return;
+    const before = this.peer;
+    this.peer = peer;
+    this.observed.clear();
+    if (before) this.context.exchanges.abandon(before, reason);
+  }
+
+  end(reason: string): void {
+    this.contact = 'unregistered';
+    clearTimeout(this.timer);
+    this.moveTo(undefined, reason);
+  }
+
+  /** A constrained device gets one operation at a time (NSTART, RFC 7252 4.7). */
+  inTurn<Result>(operation: () => Promise<Result>): Promise<Result> {
+    const result = this.turn.then(operation);
+    this.turn = result.catch(() => undefined);
+    return result;
+  }
+
+  /** Finds out whether the device listens, by reading its binding modes, which each has. Any response will do. */
+  callOut(): Promise<void> {
+    return (this.calling ??= this.inTurn(async () => {
+      if (this.reach === 'silent' || this.reach === 'unconfirmed')
+        await this.ask(this.request(coap.methods.get, [3, 0, 16]));
+      this.calling = undefined;
+    }));
+  }
+
+  request(code: string, path: Path, options: coap.CoapOption[] = [], payload = coap.noBytes): coap.Body {
+    const segments = [...(this.registration.links?.root ?? []), ...path];
+    return { code, options: [...coap.textOptions('Uri-Path', segments), ...options], payload };
+  }
+
+  readonly ask = async (request: Request): Promise<Answer> => {
+    const { peer } = this;
+    if (!peer) return { type: 'silence', reason: 'the device has gone' };
+    const answer = await this.context.exchanges.request(peer, request);
+    if (peer.key !== this.peer?.key) return answer;
+    if (answer.type === 'response') this.heard();
+    else if (answer.type === 'silence') {
+      this.contact = 'silent';
+      this.observed.clear();
+    }
+    this.announce();
+    return answer;
+  };
+
+  private watchClock(): void {
+    const expiresAt = expiryOf(this.registration);
+    const sleepsAt = this.registration.queueMode && this.heardLately ? this.heardAt + this.context.awakeTime : Infinity;
+    const look = (): void => {
+      if (Date.now() >= expiresAt) return this.context.expired(this);
+      if (this.reach === 'asleep') this.announce();
+      this.watchClock();
+    };
+    clearTimeout(this.timer);
+    this.timer = setTimeout(look, Math.max(1, Math.min(Math.min(expiresAt, sleepsAt) - Date.now(), longestTimerMs)));
+  }
+}

@@ -1,0 +1,155 @@
+// What comes in over CoAP: each message is handled once, and a repeat gets the same reply (RFC 7252 4.5).
+// Nothing is acknowledged before its handler has finished, so there are no empty ACKs ahead of a response.
+
+import { createHash } from 'node:crypto';
+import { formatEndpoint } from '../../../src/common/settings.ts';
+import { describeError } from '../../../src/core/adapter.ts';
+import { ExpiringMap } from '../expiring-map.ts';
+import type { ReportIncident } from '../incidents.ts';
+import type { Peer } from '../transport/peer.ts';
+import { BlockAssembly, type BodyLimits } from './block-assembly.ts';
+import type { Exchanges, Transmission } from './exchanges.ts';
+import * as coap from './message.ts';
+
+export interface Reply extends coap.Body {
+  /** Runs once the reply has left, for work that must not overtake it. */
+  afterwards?: () => void;
+}
+
+/** `later` sends nothing, so that the device transmits again. */
+export type Verdict = 'taken' | 'unwanted' | 'later';
+
+export interface CoapHandlers {
+  request(peer: Peer, request: coap.Body): Promise<Reply>;
+  notification(peer: Peer, notification: coap.CoapMessage, isFirst: boolean): Promise<Verdict>;
+  incident: ReportIncident;
+}
+
+export interface EndpointSettings extends Transmission, BodyLimits {
+  reusedMessageId: 'new' | 'repeat';
+}
+
+interface Seen {
+  digest: string;
+  reply?: Buffer;
+}
+
+/** Beyond this, datagrams are dropped, and their senders' retransmission spreads the load. */
+const mostHandledAtOnce = 2000;
+/** Far above the 1152 octets that RFC 7252 advises. Anything longer has to come in blocks. */
+const largestDatagram = 16_384;
+
+export function busy(): Reply {
+  return coap.response('5.03', 'try again later', [coap.uintOption('Max-Age', 5)]);
+}
+
+export class CoapEndpoint {
+  private readonly settings: EndpointSettings;
+  private readonly exchanges: Exchanges;
+  private readonly handlers: CoapHandlers;
+  private readonly seen: ExpiringMap<Seen>;
+  private readonly assembly: BlockAssembly;
+  private readonly handling = new Set<Promise<void>>();
+  private draining = false;
+
+  constructor(settings: EndpointSettings, exchanges: Exchanges, handlers: CoapHandlers) {
+    this.settings = settings;
+    this.exchanges = exchanges;
+    this.handlers = handlers;
+    this.seen = new ExpiringMap(settings.maxRemembered, settings.exchangeLifetime);
+    this.assembly = new BlockAssembly(settings, settings.exchangeLifetime);
+  }
+
+  receive(peer: Peer, datagram: Buffer): void {
+    const message = coap.decodeMessage(datagram);
+    if (!message) return this.rejectMalformed(peer, datagram);
+    const { type, code, messageId } = message;
+    if (type === 'ACK' || type === 'RST') return this.exchanges.acknowledge(peer, message);
+    if (code === coap.emptyCode || !/^[0245]/.test(code)) {
+      if (type === 'CON') peer.send(coap.emptyMessage('RST', messageId));
+      return;
+    }
+    const key = `${peer.key} ${messageId}`;
+    const seen: Seen = { digest: createHash('sha256').update(datagram).digest('base64') };
+    if (this.answerRepeat(peer, message, this.seen.get(key), seen) || this.draining) return;
+    if (this.handling.size >= mostHandledAtOnce)
+      return this.handlers.incident('dropped a datagram: too many are waiting for the store', {});
+    this.seen.set(key, seen);
+    const handled: Promise<void> = (
+      code.startsWith('0.') ? this.serve(peer, message, seen) : this.take(peer, message, seen)
+    )
+      .catch((error: unknown) => {
+        this.handlers.incident('a datagram could not be handled', { error: describeError(error) });
+        return false;
+      })
+      .then((settled) => {
+        if (!settled) this.seen.delete(key);
+        this.handling.delete(handled);
+      });
+    this.handling.add(handled);
+  }
+
+  /** Takes nothing new, and lets what is being stored get its acknowledgement. */
+  async drain(): Promise<void> {
+    this.draining = true;
+    await Promise.all(this.handling);
+  }
+
+  private rejectMalformed(peer: Peer, datagram: Buffer): void {
+    this.handlers.incident('dropped a datagram that is not CoAP', { peer: formatEndpoint(peer.remote) });
+    const isConfirmable = datagram.length >= 4 && datagram.readUInt8(0) >> 4 === 0b0100;
+    if (isConfirmable) peer.send(coap.emptyMessage('RST', datagram.readUInt16BE(2)));
+  }
+
+  private answerRepeat(
+    peer: Peer,
+    { type, messageId }: coap.CoapMessage,
+    before: Seen | undefined,
+    now: Seen,
+  ): boolean {
+    if (!before) return false;
+    if (before.digest !== now.digest) {
+      const treatedAs = this.settings.reusedMessageId;
+      const fields = { peer: formatEndpoint(peer.remote), messageId, treatedAs };
+      this.handlers.incident('a device used a message id again too soon, for another message', fields);
+      if (treatedAs === 'new') return false;
+    }
+    if (before.reply && type === 'CON') peer.send(before.reply);
+    return true;
+  }
+
+  /** Resolves to false where a retransmission should be handled afresh, as `take` does. */
+  private async serve(peer: Peer, request: coap.CoapMessage, seen: Seen): Promise<boolean> {
+    const { afterwards, ...reply } = await this.replyTo(peer, request);
+    const header =
+      request.type === 'CON'
+        ? ({ type: 'ACK', messageId: request.messageId } as const)
+        : ({ type: 'NON', messageId: this.exchanges.nextMessageId(peer) } as const);
+    peer.send((seen.reply = coap.encodeMessage({ ...reply, ...header, token: request.token })));
+    afterwards?.();
+    return reply.code !== '5.03';
+  }
+
+  private async replyTo(peer: Peer, request: coap.Body): Promise<Reply> {
+    const unknown = coap.unknownCriticalOption(request);
+    if (unknown !== undefined) return coap.response('4.02', `option ${unknown}`);
+    if (request.payload.length > largestDatagram)
+      return coap.response('4.13', '', [coap.blockOption('Block1', { number: 0, more: true, size: 1024 })]);
+    return this.assembly.add(peer, request, (whole) =>
+      this.handlers.request(peer, whole).catch((error: unknown) => {
+        this.handlers.incident('a request could not be served', { error: describeError(error) });
+        return busy();
+      }),
+    );
+  }
+
+  private async take(peer: Peer, response: coap.CoapMessage, seen: Seen): Promise<boolean> {
+    const match = this.exchanges.respond(peer, response);
+    const verdict =
+      match === 'response' ? 'taken' : await this.handlers.notification(peer, response, match === 'first-notification');
+    if (verdict === 'later') return false;
+    if (verdict === 'unwanted') peer.send(coap.emptyMessage('RST', response.messageId));
+    else if (response.type === 'CON') peer.send((seen.reply = coap.emptyMessage('ACK', response.messageId)));
+    return verdict === 'taken';
+  }
+}

@@ -1,0 +1,139 @@
+// Our own confirmable requests: retransmission, and matching each answer to its request and its peer (RFC 7252 4.2, 5.3).
+
+import { randomBytes, randomInt } from 'node:crypto';
+import { ExpiringMap } from '../expiring-map.ts';
+import type { Peer } from '../transport/peer.ts';
+import { type Body, type CoapMessage, emptyCode, encodeMessage, optionValue } from './message.ts';
+
+export interface Transmission {
+  ackTimeout: number;
+  maxRetransmit: number;
+  responseTimeout: number;
+  exchangeLifetime: number;
+  maxRemembered: number;
+}
+
+export interface Request extends Body {
+  /** For an observation, whose token outlives the request. */
+  token?: Buffer;
+  /** Takes a response that comes after the request has ended in silence. */
+  late?: (response: CoapMessage) => void;
+}
+
+export type Answer =
+  | { type: 'response'; response: CoapMessage }
+  | { type: 'reset' }
+  /** The request may or may not have arrived. */
+  | { type: 'silence'; reason: string };
+
+interface Exchange {
+  request: Request;
+  messageId: number;
+  token: Buffer;
+  acknowledged: boolean;
+  /** A notification that came before the ACK. It is the response only if that ACK turns out to be empty. */
+  early?: CoapMessage;
+  timer?: NodeJS.Timeout;
+  end(answer: Answer): void;
+}
+
+function tokenKey(peer: Peer, token: Buffer): string {
+  return `${peer.key} ${token.toString('hex')}`;
+}
+
+export class Exchanges {
+  private readonly timing: Transmission;
+  /** By peer. */
+  private readonly open = new Map<string, Set<Exchange>>();
+  private readonly overdue: ExpiringMap<(response: CoapMessage) => void>;
+  private readonly messageIds: ExpiringMap<number>;
+
+  constructor(timing: Transmission) {
+    this.timing = timing;
+    this.overdue = new ExpiringMap(timing.maxRemembered, timing.exchangeLifetime);
+    this.messageIds = new ExpiringMap(timing.maxRemembered, timing.exchangeLifetime);
+  }
+
+  /** Counted for each peer, since one count for all would come round within a device's memory of it. */
+  nextMessageId(peer: Peer): number {
+    const messageId = ((this.messageIds.get(peer.key) ?? randomInt(65_536)) + 1) % 65_536;
+    this.messageIds.set(peer.key, messageId);
+    return messageId;
+  }
+
+  request(peer: Peer, request: Request): Promise<Answer> {
+    const { code, options, payload, token = randomBytes(8), late } = request;
+    const messageId = this.nextMessageId(peer);
+    const datagram = encodeMessage({ type: 'CON', code, messageId, token, options, payload });
+    return new Promise((resolve) => {
+      const ofPeer = this.open.get(peer.key) ?? new Set();
+      const exchange: Exchange = {
+        request,
+        messageId,
+        token,
+        acknowledged: false,
+        end: (answer) => {
+          clearTimeout(exchange.timer);
+          ofPeer.delete(exchange);
+          if (ofPeer.size === 0) this.open.delete(peer.key);
+          if (answer.type === 'silence' && late) this.overdue.set(tokenKey(peer, token), late);
+          resolve(answer);
+        },
+      };
+      const transmit = (count: number, waitMs: number): void => {
+        if (count > this.timing.maxRetransmit)
+          return exchange.end({ type: 'silence', reason: `no answer to ${count} transmissions` });
+        peer.send(datagram);
+        if (ofPeer.has(exchange)) exchange.timer = setTimeout(transmit, waitMs, count + 1, waitMs * 2);
+      };
+      this.open.set(peer.key, ofPeer.add(exchange));
+      transmit(0, this.timing.ackTimeout * (1 + Math.random() / 2));
+    });
+  }
+
+  /** Takes an ACK or a Reset. One that matches nothing, as a repeat does, is ignored. */
+  acknowledge(peer: Peer, message: CoapMessage): void {
+    const exchange = this.find(peer, ({ messageId }) => messageId === message.messageId);
+    if (message.type === 'RST') return exchange?.end({ type: 'reset' });
+    if (message.code !== emptyCode) {
+      if (exchange?.token.equals(message.token)) exchange.end({ type: 'response', response: message });
+      else this.answerLate(peer, message);
+    } else if (exchange?.early) exchange.end({ type: 'response', response: exchange.early });
+    else if (exchange && !exchange.acknowledged) {
+      const reason = 'the request was acknowledged, but its response never came';
+      exchange.acknowledged = true;
+      clearTimeout(exchange.timer);
+      exchange.timer = setTimeout(() => exchange.end({ type: 'silence', reason }), this.timing.responseTimeout);
+    }
+  }
+
+  /** Takes a response that came in a message of its own, and says what it was. */
+  respond(peer: Peer, response: CoapMessage): 'response' | 'first-notification' | 'unmatched' {
+    const exchange = this.find(peer, ({ token }) => token.equals(response.token));
+    if (!exchange) return this.answerLate(peer, response) ? 'response' : 'unmatched';
+    const notifies = exchange.request.token !== undefined && optionValue(response, 'Observe') !== undefined;
+    if (notifies && !exchange.acknowledged) {
+      exchange.early = response;
+      return 'unmatched';
+    }
+    exchange.end({ type: 'response', response });
+    return notifies ? 'first-notification' : 'response';
+  }
+
+  /** Ends the requests to a peer that will not answer any more. */
+  abandon(peer: Peer, reason: string): void {
+    for (const exchange of this.open.get(peer.key) ?? []) exchange.end({ type: 'silence', reason });
+  }
+
+  private find(peer: Peer, matches: (exchange: Exchange) => boolean): Exchange | undefined {
+    return [...(this.open.get(peer.key) ?? [])].find(matches);
+  }
+
+  private answerLate(peer: Peer, response: CoapMessage): boolean {
+    const key = tokenKey(peer, response.token);
+    const late = this.overdue.get(key);
+    this.overdue.delete(key);
+    late?.(response);
+    return late !== undefined;
+  }
+}

@@ -1,0 +1,128 @@
+// SenML (RFC 8428) in JSON and CBOR, with LwM2M paths as names.
+
+import { isUtf8 } from 'node:buffer';
+import { decodeCbor, encodeCbor, narrow, type WritableCbor } from './cbor.ts';
+import { type Entry, FormatError, formatPath, parsePath, type Path, type Value } from './values.ts';
+
+type Fields = Map<unknown, unknown>;
+
+const cborLabels = { bn: -2, bt: -3, bv: -5, n: 0, v: 2, vs: 3, vb: 4, t: 6, vd: 8 };
+const labelNames = new Map<unknown, string>(Object.entries(cborLabels).map(([name, label]) => [label, name]));
+
+const isString = (value: unknown): value is string => typeof value === 'string' && value.isWellFormed();
+const isBoolean = (value: unknown): value is boolean => typeof value === 'boolean';
+const isBytes = (value: unknown): value is Buffer => Buffer.isBuffer(value);
+const isNumber = (value: unknown): value is number | bigint => typeof value === 'number' || typeof value === 'bigint';
+const isTime = (value: unknown): value is number => Number.isFinite(value);
+
+function field<Type>(fields: Fields, name: string, hasType: (value: unknown) => value is Type): Type | undefined {
+  const value = fields.get(name);
+  if (value === undefined || hasType(value)) return value;
+  throw new FormatError(`the SenML field ${name} has the wrong type`);
+}
+
+function valueOf(fields: Fields, base: number | bigint | undefined): Value | undefined {
+  const number = field(fields, 'v', isNumber);
+  const link = field(fields, 'vlo', isString);
+  const values = [
+    number !== undefined && base ? Number(base) + Number(number) : number,
+    field(fields, 'vs', isString),
+    field(fields, 'vb', isBoolean),
+    field(fields, 'vd', isBytes),
+    link === undefined ? undefined : { link },
+  ].filter((value) => value !== undefined);
+  if (values.length > 1) throw new FormatError('a SenML record has more than one value');
+  return values[0];
+}
+
+/** Applies the base fields, each of which holds until a later record replaces it. */
+function resolve(records: Fields[]): Entry[] {
+  let [baseName, baseTime] = ['', 0];
+  let baseValue: number | bigint | undefined;
+  return records.flatMap((fields) => {
+    if ([...fields.keys()].some((name) => typeof name === 'string' && name.endsWith('_')))
+      throw new FormatError('a SenML record has a field that must be understood, and is not');
+    baseName = field(fields, 'bn', isString) ?? baseName;
+    baseTime = field(fields, 'bt', isTime) ?? baseTime;
+    baseValue = field(fields, 'bv', isNumber) ?? baseValue;
+    const value = valueOf(fields, baseValue);
+    if (value === undefined) return [];
+    const path = parsePath(baseName + (field(fields, 'n', isString) ?? ''));
+    if (!path) throw new FormatError('a SenML name is not an LwM2M path');
+    const time = baseTime + (field(fields, 't', isTime) ?? 0);
+    if (!isTime(time)) throw new FormatError('a SenML time is out of range');
+    return [time === 0 ? { path, value } : { path, value, time }];
+  });
+}
+
+/** Both alphabets are taken, with or without padding: RFC 8428 names one, and devices use either. */
+function fromBase64(text: string): Buffer {
+  const isBase64 = /^[\w+/-]*={0,2}$/.test(text) && text.replaceAll('=', '').length % 4 !== 1;
+  if (!isBase64) throw new FormatError('the SenML field vd is not base64');
+  return Buffer.from(text, 'base64');
+}
+
+/** JSON.parse would round a 64-bit counter, so each long integer is read again from its digits. */
+function parseExactly(text: string): unknown {
+  const parsed: unknown = JSON.parse(text);
+  if (!/\d{16}/.test(text)) return parsed;
+  const isLong = (token: unknown): token is string => typeof token === 'string' && /^-?\d{16,20}$/.test(token);
+  const marked = text.replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g, (token) =>
+    isLong(token) ? `{"digits":"${token}"}` : token,
+  );
+  return JSON.parse(marked, (_, value: { digits?: unknown } | null) =>
+    isLong(value?.digits) ? narrow(BigInt(value.digits)) : value,
+  );
+}
+
+export function decodeSenmlJson(bytes: Buffer): Entry[] {
+  if (!isUtf8(bytes)) throw new FormatError('the SenML is not UTF-8');
+  let pack: unknown;
+  try {
+    pack = parseExactly(String(bytes));
+  } catch {
+    throw new FormatError('the SenML is not JSON');
+  }
+  const isRecord = (item: unknown): item is object => typeof item === 'object' && item !== null && !Array.isArray(item);
+  if (!Array.isArray(pack) || !pack.every(isRecord)) throw new FormatError('the SenML is not a list of records');
+  return resolve(
+    pack.map((record) => {
+      const fields: Fields = new Map(Object.entries(record));
+      const data = field(fields, 'vd', isString);
+      return data === undefined ? fields : fields.set('vd', fromBase64(data));
+    }),
+  );
+}
+
+export function decodeSenmlCbor(bytes: Buffer): Entry[] {
+  const pack = decodeCbor(bytes);
+  if (!Array.isArray(pack) || !pack.every((item) => item instanceof Map))
+    throw new FormatError('the SenML is not a list of records');
+  return resolve(
+    pack.map((record) => new Map([...record].map(([label, value]) => [labelNames.get(label) ?? label, value]))),
+  );
+}
+
+function jsonValue(value: Value): string {
+  if (Buffer.isBuffer(value)) return `"vd":"${value.toString('base64url')}"`;
+  if (typeof value === 'object') return `"vlo":${JSON.stringify(value.link)}`;
+  if (typeof value === 'string') return `"vs":${JSON.stringify(value)}`;
+  if (typeof value === 'boolean') return `"vb":${value}`;
+  // JSON has no NaN or infinity.
+  return typeof value === 'number' && !Number.isFinite(value) ? `"vs":"${value}"` : `"v":${value}`;
+}
+
+/** Each record carries its whole name and time, so a reader needs no base fields. */
+export function encodeSenmlJson(entries: Entry[]): string {
+  const records = entries.map(
+    ({ path, value, time }) =>
+      `{"n":"${formatPath(path)}",${jsonValue(value)}${time === undefined ? '' : `,"t":${time}`}}`,
+  );
+  return `[${records.join(',')}]`;
+}
+
+export function encodeSenmlCbor(path: Path, value: Buffer | string): Buffer {
+  const record = new Map<WritableCbor, WritableCbor>();
+  record.set(cborLabels.n, formatPath(path)).set(typeof value === 'string' ? cborLabels.vs : cborLabels.vd, value);
+  return encodeCbor([record]);
+}

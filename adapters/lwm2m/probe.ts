@@ -1,0 +1,44 @@
+// For `check --connect`: whether each port can be opened, and whether this Node can do the DTLS that devices ask for.
+
+import { randomBytes } from 'node:crypto';
+import { type Endpoint, formatEndpoint } from '../../src/common/settings.ts';
+import { describeError, type ProbeResult } from '../../src/core/adapter.ts';
+import type { Settings } from './settings.ts';
+import { loadDtlsAddon } from './transport/dtls-addon.ts';
+import { UdpSocket } from './transport/udp.ts';
+
+/** A handshake between two sessions in memory. Returns the suite that they agree on. */
+function rehearseHandshake(): string {
+  const addon = loadDtlsAddon();
+  const [client, server] = [addon.create(false), addon.create(true)];
+  const key = randomBytes(16);
+  try {
+    for (const session of [client, server]) addon.setKey(session, Buffer.from('probe'), key);
+    for (let flight = 0; flight < 3; flight++) {
+      addon.receive(client, addon.output(server));
+      addon.receive(server, addon.output(client));
+    }
+    if (addon.state(client) !== 'open') throw new Error('a trial DTLS handshake did not finish');
+    return String(addon.suite(server));
+  } finally {
+    for (const session of [client, server]) addon.close(session);
+  }
+}
+
+async function probeListener(scheme: 'coap' | 'coaps', listen: Endpoint): Promise<ProbeResult> {
+  const target = `${scheme}://${formatEndpoint(listen)}`;
+  try {
+    const dtls = scheme === 'coaps' ? `, and DTLS works with ${rehearseHandshake()}` : '';
+    await (await UdpSocket.open(listen)).close();
+    return { target, ok: true, detail: `the UDP port is free${dtls}` };
+  } catch (error) {
+    return { target, ok: false, detail: describeError(error) };
+  }
+}
+
+export async function probe({ listen, dtlsListen }: Settings): Promise<ProbeResult[]> {
+  const results: ProbeResult[] = [];
+  if (listen) results.push(await probeListener('coap', listen));
+  if (dtlsListen) results.push(await probeListener('coaps', dtlsListen));
+  return results;
+}

@@ -1,0 +1,44 @@
+// Where one device keeps its messages and readings: the adapter's settings, with the route's options over them.
+
+import type { Route } from '../../src/core/adapter.ts';
+import type { Format, Target, ValueType } from './formats/content.ts';
+import { parsePath, type Path } from './formats/values.ts';
+import type { RouteOptions, Settings } from './settings.ts';
+
+export interface Watch extends Target {
+  carries: 'messages' | 'readings';
+  format?: Format;
+  type?: ValueType;
+  create: boolean;
+}
+
+export interface Profile {
+  downlink: Target & Pick<Settings['downlink'], 'formats' | 'type' | 'create'>;
+  uplinkPath: Path;
+  watches: Watch[];
+}
+
+const binaryAppDataContainer = 19;
+
+function targetAt(text: string, multiple?: boolean): Target {
+  const path = parsePath(text) ?? [];
+  return { path, multiple: multiple ?? (path[0] === binaryAppDataContainer && path[2] === 0) };
+}
+
+export function profileOf(settings: Settings, route: Route): Profile {
+  const options = (route.options ?? {}) as RouteOptions;
+  const downlink = { ...settings.downlink, ...options.downlink };
+  const { observe, ...uplink } = { ...settings.uplink, ...options.uplink };
+  const messages: Watch = { ...uplink, ...targetAt(uplink.path), carries: 'messages' };
+  const readings = (options.readings ?? settings.readings).map(({ path, type }): Watch => ({
+    ...targetAt(path),
+    carries: 'readings',
+    type,
+    create: false,
+  }));
+  return {
+    downlink: { ...downlink, ...targetAt(downlink.path, downlink.multiple) },
+    uplinkPath: messages.path,
+    watches: observe ? [messages, ...readings] : readings,
+  };
+}

@@ -1,0 +1,126 @@
+// Register, Update and De-register. Each is answered after its commit, and only for a provisioned endpoint name.
+
+import { formatEndpoint, identifier } from '../../src/common/settings.ts';
+import type { AdapterHost, Route } from '../../src/core/adapter.ts';
+import type { Client } from './client.ts';
+import { busy, type Reply } from './coap/endpoint.ts';
+import { type Body, response, textOptions } from './coap/message.ts';
+import type { ReportIncident } from './incidents.ts';
+import { readRegistrationQuery } from './registration-query.ts';
+import { newRegistrationId, type Registration } from './registry.ts';
+import type { Roster } from './roster.ts';
+import type { Peer } from './transport/peer.ts';
+
+export interface RegistrationContext {
+  host: AdapterHost;
+  roster: Roster;
+  incident: ReportIncident;
+  /** The device has its answer, and listens. */
+  awake(client: Client): void;
+}
+
+const defaultLifetime = 86_400;
+
+export class RegistrationInterface {
+  private readonly context: RegistrationContext;
+
+  constructor(context: RegistrationContext) {
+    this.context = context;
+  }
+
+  async register(peer: Peer, request: Body): Promise<Reply> {
+    const { host, roster } = this.context;
+    const query = readRegistrationQuery(request);
+    // LwM2M 1.1 lets a device leave its name out where its credentials give it.
+    const { endpoint = peer.identity, lifetime = defaultLifetime, binding = 'U', links } = query;
+    if (endpoint === undefined || !identifier.safeParse(endpoint).success)
+      return response('4.00', 'ep is missing or not a name');
+    const version = /^1\.[01](?=$|\.)/.exec(query.version ?? '1.0')?.[0] as Registration['version'] | undefined;
+    if (!version) return response('4.12', 'LwM2M 1.0 and 1.1 are supported');
+    const route = await this.authorise(peer, endpoint);
+    if (!route) return response('4.03');
+    const before = await roster.registry.byEndpoint(endpoint);
+    const registration: Registration = {
+      id: newRegistrationId(endpoint),
+      endpoint,
+      version,
+      queueMode: query.hasQueueFlag || binding.includes('Q'),
+      lifetime,
+      updatedAt: Date.now(),
+      secure: peer.identity !== undefined,
+      remote: peer.remote,
+      links,
+    };
+    const reply = response('2.01', '', textOptions('Location-Path', ['rd', registration.id]));
+    const { queueMode, secure } = registration;
+    host.log.debug(
+      { endpoint, peer: formatEndpoint(peer.remote), version, lifetime, queueMode, secure },
+      'registering',
+    );
+    return (await this.commit(peer, route, before, registration, reply)) ?? this.register(peer, request);
+  }
+
+  /** 4.04 makes a device register again. */
+  async update(peer: Peer, id: string, request: Body): Promise<Reply> {
+    const { lifetime, binding, hasQueueFlag, links } = readRegistrationQuery(request);
+    const { registration: before, route } = (await this.find(peer, id)) ?? {};
+    if (!before || !route) return response('4.04');
+    const keepsMode = binding === undefined || before.version === '1.1';
+    const registration: Registration = {
+      ...before,
+      queueMode: hasQueueFlag || binding?.includes('Q') || (keepsMode && before.queueMode),
+      lifetime: lifetime ?? before.lifetime,
+      updatedAt: Date.now(),
+      remote: peer.remote,
+      links: links ?? before.links,
+    };
+    return (await this.commit(peer, route, before, registration, response('2.04'))) ?? this.update(peer, id, request);
+  }
+
+  async deregister(peer: Peer, id: string): Promise<Reply> {
+    const { roster } = this.context;
+    const { registration } = (await this.find(peer, id)) ?? {};
+    if (!registration) return response('4.04');
+    if (!(await roster.registry.remove(registration))) return this.deregister(peer, id);
+    roster.drop(registration.endpoint, 'the device de-registered');
+    return response('2.02');
+  }
+
+  private async find(peer: Peer, id: string): Promise<{ registration: Registration; route: Route } | undefined> {
+    const registration = await this.context.roster.registry.byId(id);
+    if (registration?.secure !== (peer.identity !== undefined)) return undefined;
+    const route = await this.authorise(peer, registration.endpoint);
+    return route && { registration, route };
+  }
+
+  /** The operator's log says why a device was refused; a stranger learns nothing about which names exist. */
+  private async authorise(peer: Peer, endpoint: string): Promise<Route | undefined> {
+    const refuse = (reason: string): undefined =>
+      void this.context.incident('a device was refused', { endpoint, peer: formatEndpoint(peer.remote), reason });
+    if (peer.identity !== undefined && peer.identity !== endpoint)
+      return refuse(`its PSK identity is ${peer.identity}, and must be its endpoint name`);
+    const { route } = (await this.context.host.findDevice(endpoint)) ?? {};
+    if (!route) return refuse('no route has this endpoint name as its address');
+    if (route.secret !== undefined && peer.identity === undefined)
+      return refuse('its route has a secret, so it must come through dtlsListen');
+    return route;
+  }
+
+  /** Undefined where another request has changed the registration meanwhile. */
+  private async commit(
+    peer: Peer,
+    route: Route,
+    before: Registration | undefined,
+    after: Registration,
+    reply: Body,
+  ): Promise<Reply | undefined> {
+    const { roster, incident } = this.context;
+    if (!roster.hasRoomFor(after.endpoint)) {
+      incident('a device was turned away: maxRegistrations is reached', { endpoint: after.endpoint });
+      return busy();
+    }
+    if (!(await roster.registry.replace(before, after))) return undefined;
+    // Any sooner, a waiting downlink could reach the device ahead of this reply.
+    return { ...reply, afterwards: () => this.context.awake(roster.admit(after, route, peer)) };
+  }
+}

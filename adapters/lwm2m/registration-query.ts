@@ -1,0 +1,43 @@
+// What a Register or an Update says about the device (LwM2M Transport 1.1, 6.4.3).
+
+import { type Body, readTexts, readUint } from './coap/message.ts';
+import { type ObjectList, parseLinks } from './formats/links.ts';
+import { FormatError } from './formats/values.ts';
+
+export interface RegistrationQuery {
+  endpoint?: string;
+  version?: string;
+  lifetime?: number;
+  binding?: string;
+  /** LwM2M 1.1's own parameter for queue mode. In 1.0 it is a letter of the binding. */
+  hasQueueFlag: boolean;
+  links?: ObjectList;
+}
+
+const linkFormat = 40;
+const longestLifetime = 2 ** 32 - 1;
+
+/** Throws a `FormatError`. Parameters that it does not know are ignored. */
+export function readRegistrationQuery(request: Body): RegistrationQuery {
+  const parameters = new Map(
+    readTexts(request, 'Uri-Query').map((parameter) => {
+      const [name, ...value] = parameter.split('=');
+      return [name, value.join('=')];
+    }),
+  );
+  const [lifetime, binding] = [parameters.get('lt'), parameters.get('b')];
+  if (lifetime !== undefined && !/^\d{1,19}$/.test(lifetime)) throw new FormatError('lt is not a number of seconds');
+  if (binding !== undefined && !/^[A-Z]{1,8}$/.test(binding)) throw new FormatError('b is not a binding mode');
+  const hasLinks = request.payload.length > 0;
+  if (hasLinks && (readUint(request, 'Content-Format') ?? linkFormat) !== linkFormat)
+    throw new FormatError('the object list is not in link format');
+  return {
+    endpoint: parameters.get('ep'),
+    version: parameters.get('lwm2m'),
+    // A lifetime of 0 has no end.
+    lifetime: lifetime === undefined ? undefined : Math.min(Number(lifetime) || Infinity, longestLifetime),
+    binding,
+    hasQueueFlag: parameters.has('Q'),
+    links: hasLinks ? parseLinks(String(request.payload).trim()) : undefined,
+  };
+}

@@ -1,0 +1,135 @@
+// The registered devices that this process is in touch with. The store has the truth: one that is missing here,
+// after a restart or because it registered with another node, is restored from there when it is first needed.
+
+import { type Endpoint, formatEndpoint } from '../../src/common/settings.ts';
+import type { AdapterHost, Route } from '../../src/core/adapter.ts';
+import { Client, type ClientContext } from './client.ts';
+import type { Exchanges } from './coap/exchanges.ts';
+import { profileOf } from './profile.ts';
+import { type Registration, Registry } from './registry.ts';
+import type { Settings } from './settings.ts';
+import type { Peer } from './transport/peer.ts';
+
+export class Roster {
+  readonly registry: Registry;
+  private readonly host: AdapterHost;
+  private readonly settings: Settings;
+  private readonly plainPeer: (remote: Endpoint) => Peer | undefined;
+  private readonly context: ClientContext;
+  private readonly byEndpoint = new Map<string, Client>();
+  private readonly byPeer = new Map<string, Client>();
+  private closed = false;
+
+  constructor(host: AdapterHost, settings: Settings, exchanges: Exchanges, plainPeer: Roster['plainPeer']) {
+    this.host = host;
+    this.settings = settings;
+    this.plainPeer = plainPeer;
+    this.registry = new Registry(host.state);
+    this.context = {
+      exchanges,
+      awakeTime: settings.awakeTime,
+      presence: ({ endpoint }, online) => void host.presence(endpoint, online),
+      expired: ({ endpoint }) => this.drop(endpoint, 'its registration ran out'),
+    };
+  }
+
+  hasRoomFor(endpoint: string): boolean {
+    return this.byEndpoint.size < this.settings.maxRegistrations || this.byEndpoint.has(endpoint);
+  }
+
+  /** For a Register or an Update that is in the store. */
+  admit(registration: Registration, route: Route, peer: Peer): Client {
+    let client = this.byEndpoint.get(registration.endpoint);
+    if (client?.registration.id !== registration.id)
+      client = this.add(registration, route, 'the device registered anew');
+    client.registration = registration;
+    client.profile = profileOf(this.settings, route);
+    client.mayObserveAgain = true;
+    this.place(client, peer);
+    if (this.closed) client.end('the gateway stopped');
+    client.heard();
+    return client;
+  }
+
+  /** The device behind a notification or a Send. */
+  async at(peer: Peer): Promise<Client | undefined> {
+    const known = this.byPeer.get(peer.key);
+    if (known) return known;
+    const endpoint = peer.identity ?? (await this.registry.endpointAt(peer.remote));
+    const client = endpoint === undefined ? undefined : await this.refresh(endpoint);
+    // A key vouches for any address. In the clear, only an Update moves a device.
+    if (client?.registration.secure && peer.identity !== undefined) this.place(client, peer);
+    return client?.peer?.key === peer.key ? client : undefined;
+  }
+
+  async named(endpoint: string): Promise<Client | undefined> {
+    const known = this.byEndpoint.get(endpoint);
+    return known?.reach === 'listening' && known.heardLately ? known : this.refresh(endpoint);
+  }
+
+  /** Compares what is known here with the store. */
+  async refresh(endpoint: string): Promise<Client | undefined> {
+    const before = this.byEndpoint.get(endpoint)?.registration;
+    const stored = await this.registry.byEndpoint(endpoint);
+    const [holder, found] = stored
+      ? await Promise.all([this.registry.endpointAt(stored.remote), this.host.findDevice(endpoint)])
+      : [];
+    const known = this.byEndpoint.get(endpoint);
+    // The device's own word, while the store was read, is the newer.
+    if (known?.registration !== before || this.closed) return known;
+    if (!stored || !found || stored.secure !== (found.route.secret !== undefined)) {
+      if (known) this.drop(endpoint, 'it is no longer registered');
+      return undefined;
+    }
+    const isCurrent = known?.registration.id === stored.id && known.registration.updatedAt === stored.updatedAt;
+    if (!isCurrent && !this.hasRoomFor(endpoint)) throw new Error('maxRegistrations is reached');
+    const client = isCurrent ? known : this.add(stored, found.route, 'the device has turned to another node');
+    if (!stored.secure) this.place(client, holder === endpoint ? this.plainPeer(stored.remote) : undefined);
+    return client;
+  }
+
+  lose(peer: Peer): void {
+    const client = this.byPeer.get(peer.key);
+    if (!client) return;
+    this.place(client, undefined, 'the DTLS session ended');
+    client.announce();
+  }
+
+  /** Forgets a device in this process. */
+  drop(endpoint: string, reason: string): void {
+    const client = this.byEndpoint.get(endpoint);
+    if (client) this.retire(client, reason);
+    if (client) this.host.log.debug({ endpoint, reason }, 'registration ended');
+    void this.host.presence(endpoint, false);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const client of this.byEndpoint.values()) this.retire(client, 'the gateway stopped');
+  }
+
+  private add(registration: Registration, route: Route, whyReplaced: string): Client {
+    const before = this.byEndpoint.get(registration.endpoint);
+    if (before) this.retire(before, whyReplaced);
+    const client = new Client(this.context, registration, profileOf(this.settings, route));
+    this.byEndpoint.set(registration.endpoint, client);
+    return client;
+  }
+
+  private retire(client: Client, reason: string): void {
+    if (client.peer) this.byPeer.delete(client.peer.key);
+    this.byEndpoint.delete(client.endpoint);
+    client.end(reason);
+  }
+
+  private place(client: Client, peer: Peer | undefined, reason = 'the device moved to another address'): void {
+    const other = peer && this.byPeer.get(peer.key);
+    if (other && other !== client) {
+      other.moveTo(undefined, `another device has taken over ${formatEndpoint(peer.remote)}`);
+      other.announce();
+    }
+    if (client.peer) this.byPeer.delete(client.peer.key);
+    if (peer) this.byPeer.set(peer.key, client);
+    client.moveTo(peer, reason);
+  }
+}

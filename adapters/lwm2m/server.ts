@@ -1,0 +1,127 @@
+// The LwM2M server above CoAP: sends each request and notification to the part that deals with it.
+
+import { type Endpoint, formatEndpoint } from '../../src/common/settings.ts';
+import { type AdapterHost, describeError, type Outcome } from '../../src/core/adapter.ts';
+import type { Client } from './client.ts';
+import type { CoapHandlers, Reply, Verdict } from './coap/endpoint.ts';
+import type { Exchanges } from './coap/exchanges.ts';
+import * as coap from './coap/message.ts';
+import { Delivery, whyUnreachable, type Write } from './downlink.ts';
+import { FormatError } from './formats/values.ts';
+import { incidentReporter, type ReportIncident } from './incidents.ts';
+import { Observer } from './observer.ts';
+import type { Watch } from './profile.ts';
+import { RegistrationInterface } from './registration-interface.ts';
+import { Roster } from './roster.ts';
+import type { Settings } from './settings.ts';
+import type { Peer } from './transport/peer.ts';
+import { Uplinks } from './uplinks.ts';
+
+export class Lwm2mServer implements CoapHandlers {
+  readonly incident: ReportIncident;
+  readonly roster: Roster;
+  private readonly host: AdapterHost;
+  private readonly settings: Settings;
+  private readonly uplinks: Uplinks;
+  private readonly observer: Observer;
+  private readonly registrations: RegistrationInterface;
+
+  constructor(
+    host: AdapterHost,
+    settings: Settings,
+    exchanges: Exchanges,
+    plainPeer: (remote: Endpoint) => Peer | undefined,
+  ) {
+    this.host = host;
+    this.settings = settings;
+    this.incident = incidentReporter(host.log);
+    this.roster = new Roster(host, settings, exchanges, plainPeer);
+    this.uplinks = new Uplinks(host);
+    this.observer = new Observer(this.uplinks, settings.coap.maxBodySize, this.incident);
+    this.registrations = new RegistrationInterface({
+      host,
+      roster: this.roster,
+      incident: this.incident,
+      awake: (client) => {
+        // Observations first, so that the device's answer to a waiting downlink has a way up.
+        this.observer.observeAll(client);
+        client.announce(true);
+      },
+    });
+  }
+
+  async request(peer: Peer, request: coap.Body): Promise<Reply> {
+    try {
+      return await this.route(peer, request);
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+      this.incident('a request was malformed', { peer: formatEndpoint(peer.remote), reason: error.message });
+      return coap.response('4.00', error.message);
+    }
+  }
+
+  async notification(peer: Peer, notification: coap.CoapMessage, isFirst: boolean): Promise<Verdict> {
+    const watching = (client: Client | undefined): { client: Client; watch: Watch } | undefined => {
+      const watch = client && this.observer.watchOf(client, notification.token);
+      return watch && { client, watch };
+    };
+    const known = await this.roster.at(peer);
+    let found = watching(known);
+    // The device may have registered anew with another node.
+    if (known && !found && (await this.roster.refresh(known.endpoint))) found = watching(await this.roster.at(peer));
+    if (!found) return 'unwanted';
+    found.client.heard();
+    const verdict = await this.observer.notified(found.client, found.watch, notification, isFirst);
+    found.client.announce();
+    return verdict;
+  }
+
+  async deliver(write: Write, late: (outcome: Outcome) => void): Promise<Outcome> {
+    let client: Client | undefined;
+    try {
+      client = await this.roster.named(write.endpoint);
+    } catch (error) {
+      return { type: 'retry', reason: `the registration could not be read: ${describeError(error)}` };
+    }
+    if (client) return new Delivery(client, write, this.settings, late).run();
+    return { type: 'unreachable', reason: whyUnreachable.unregistered };
+  }
+
+  /** The registration ends in the store too, so that it does not pass to the next owner of the name. */
+  async revoke(endpoint: string): Promise<void> {
+    const { registry } = this.roster;
+    const revokedAt = Date.now();
+    this.roster.drop(endpoint, 'its route was removed, or its key changed');
+    try {
+      const registration = await registry.byEndpoint(endpoint);
+      if (registration && registration.updatedAt <= revokedAt) await registry.remove(registration);
+    } catch (error) {
+      this.host.log.warn({ endpoint, error: describeError(error) }, 'a revoked registration could not be removed');
+    }
+  }
+
+  private route(peer: Peer, request: coap.Body): Promise<Reply> | Reply {
+    const [resource, id, ...rest] = coap.readTexts(request, 'Uri-Path').filter(Boolean);
+    const isPost = request.code === coap.methods.post;
+    const notAllowed = coap.response('4.05');
+    if (resource === 'dp' && id === undefined) return isPost ? this.takeSend(peer, request) : notAllowed;
+    if (resource !== 'rd' || rest.length > 0) return coap.response('4.04');
+    if (id === undefined) return isPost ? this.registrations.register(peer, request) : notAllowed;
+    // Early LwM2M 1.0 devices update with PUT.
+    if (isPost || request.code === coap.methods.put) return this.registrations.update(peer, id, request);
+    return request.code === coap.methods.delete ? this.registrations.deregister(peer, id) : notAllowed;
+  }
+
+  private async takeSend(peer: Peer, request: coap.Body): Promise<Reply> {
+    const client = await this.roster.at(peer);
+    if (!client) {
+      this.incident('a Send came from where no device is registered', { peer: formatEndpoint(peer.remote) });
+      return coap.response('4.04', 'register first');
+    }
+    const afterwards = (): void => {
+      client.heard();
+      client.announce();
+    };
+    return { ...(await this.uplinks.takeSend(client, request)), afterwards };
+  }
+}

@@ -1,0 +1,58 @@
+// Reads the unencrypted parts of DTLS records (RFC 6347), to choose a session and to look a key up in time.
+// Nothing read here is trusted: OpenSSL parses the same bytes again, and decides.
+
+import { isUtf8 } from 'node:buffer';
+
+export interface DtlsRecord {
+  type: number;
+  epoch: number;
+  body: Buffer;
+}
+
+export const recordTypes = { changeCipherSpec: 20, alert: 21, handshake: 22, applicationData: 23 };
+
+const recordHeader = 13;
+const handshakeHeader = 12;
+const clientHello = 1;
+const clientKeyExchange = 16;
+
+/** The whole records at the start of a datagram. */
+export function splitRecords(datagram: Buffer): DtlsRecord[] {
+  const records: DtlsRecord[] = [];
+  for (let at = 0; at + recordHeader <= datagram.length;) {
+    const end = at + recordHeader + datagram.readUInt16BE(at + 11);
+    if (end > datagram.length) break;
+    const body = datagram.subarray(at + recordHeader, end);
+    records.push({ type: datagram.readUInt8(at), epoch: datagram.readUInt16BE(at + 3), body });
+    at = end;
+  }
+  return records;
+}
+
+/** The first fragment of a handshake message of this type. */
+function handshakeMessage(records: DtlsRecord[], wanted: number): Buffer | undefined {
+  const found = records.find(
+    ({ type, epoch, body }) =>
+      type === recordTypes.handshake &&
+      epoch === 0 &&
+      body.length >= handshakeHeader &&
+      body[0] === wanted &&
+      body.readUIntBE(6, 3) === 0,
+  );
+  return found?.body.subarray(handshakeHeader);
+}
+
+/** A ClientHello's random value in hex. It is the same in a repeat, and another in a new handshake. */
+export function clientRandom(records: DtlsRecord[]): string | undefined {
+  const hello = handshakeMessage(records, clientHello);
+  return hello && hello.length >= 34 ? hello.toString('hex', 2, 34) : undefined;
+}
+
+/** The PSK identity in a ClientKeyExchange; empty where it is one that no device can have. */
+export function claimedIdentity(records: DtlsRecord[]): string | undefined {
+  const exchange = handshakeMessage(records, clientKeyExchange);
+  if (!exchange || exchange.length < 2) return undefined;
+  const size = exchange.readUInt16BE(0);
+  const identity = exchange.subarray(2, 2 + size);
+  return identity.length === size && size <= 255 && isUtf8(identity) && !identity.includes(0) ? String(identity) : '';
+}

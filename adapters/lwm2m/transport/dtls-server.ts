@@ -1,0 +1,137 @@
+// Sorts datagrams into DTLS sessions. Nothing is kept for a client until it has returned a cookie, and an open
+// session gives way only to a handshake that has proved a key (RFC 6347 4.2.8).
+
+import { createHmac, randomBytes } from 'node:crypto';
+import type { Log } from '../../../src/core/adapter.ts';
+import type { ReportIncident } from '../incidents.ts';
+import type { DtlsAddon } from './dtls-addon.ts';
+import { clientRandom, type DtlsRecord, recordTypes, splitRecords } from './dtls-records.ts';
+import { DtlsSession, type SessionOwner } from './dtls-session.ts';
+import type { Peer } from './peer.ts';
+
+export interface DtlsLimits {
+  maxSessions: number;
+  maxHandshakes: number;
+  handshakeTimeout: number;
+  idleTimeout: number;
+}
+
+export interface DtlsUser {
+  log: Log;
+  incident: ReportIncident;
+  findKey(identity: string): Promise<Buffer | undefined>;
+  receive(peer: Peer, plaintext: Buffer): void;
+  lost(peer: Peer): void;
+}
+
+/** A cookie is good for the period in which it was made, and the next. */
+const cookiePeriodMs = 60_000;
+
+export class DtlsServer {
+  private readonly limits: DtlsLimits;
+  private readonly user: DtlsUser;
+  private readonly owner: SessionOwner;
+  private readonly cookieSecret = randomBytes(32);
+  /** By address, oldest first. */
+  private readonly handshakes = new Map<string, DtlsSession>();
+  /** By address, the longest silent first. */
+  private readonly sessions = new Map<string, DtlsSession>();
+  private readonly byIdentity = new Map<string | undefined, DtlsSession>();
+
+  constructor(addon: DtlsAddon, limits: DtlsLimits, user: DtlsUser) {
+    this.limits = limits;
+    this.user = user;
+    this.owner = {
+      ...limits,
+      addon,
+      findKey: (identity) => user.findKey(identity),
+      opened: (session) => this.opened(session),
+      ended: (session, failure) => this.ended(session, failure),
+      received: (session, plaintext) => {
+        if (this.sessions.delete(session.wire.key)) this.sessions.set(session.wire.key, session);
+        user.receive(session, plaintext);
+      },
+    };
+  }
+
+  receive(wire: Peer, datagram: Buffer): void {
+    const records = splitRecords(datagram);
+    const handshake = this.handshakes.get(wire.key);
+    const session = this.sessions.get(wire.key);
+    const random = clientRandom(records);
+    if (random !== undefined && random !== handshake?.random) {
+      if (random !== session?.random) this.greet(wire, datagram, random);
+    } else if (records.length > 0) {
+      const chosen = isApplicationData(records) ? (session ?? handshake) : (handshake ?? session);
+      if (chosen) chosen.receive(datagram, records);
+      else this.user.log.debug({ peer: wire.key }, 'dropped a DTLS record that belongs to no session');
+    }
+  }
+
+  revoke(identity: string): void {
+    this.byIdentity.get(identity)?.close();
+    for (const handshake of this.handshakes.values()) if (handshake.claimed === identity) handshake.close();
+  }
+
+  /** Tells each client, so that it starts a new handshake and does not wait for a time-out. */
+  close(): void {
+    for (const session of [...this.handshakes.values(), ...this.sessions.values()]) session.close();
+  }
+
+  private cookies(wire: Peer, random: string): Buffer {
+    const period = Math.floor(performance.now() / cookiePeriodMs);
+    const cookie = (made: number): Buffer =>
+      createHmac('sha256', this.cookieSecret).update(`${made} ${wire.key} ${random}`).digest().subarray(0, 16);
+    return Buffer.concat([cookie(period), cookie(period - 1)]);
+  }
+
+  private greet(wire: Peer, datagram: Buffer, random: string): void {
+    const { addon } = this.owner;
+    const handle = addon.create(true);
+    if (!addon.listen(handle, datagram, this.cookies(wire, random))) {
+      const verifyRequest = addon.close(handle);
+      if (verifyRequest.length > 0) wire.send(verifyRequest);
+      return;
+    }
+    this.handshakes.get(wire.key)?.close({ quietly: true });
+    if (this.handshakes.size >= this.limits.maxHandshakes) {
+      const [oldest] = this.handshakes.values();
+      oldest?.close({ failure: 'it was the oldest when dtls.maxHandshakes was reached' });
+    }
+    const handshake = new DtlsSession(this.owner, handle, wire, random);
+    this.handshakes.set(wire.key, handshake);
+    handshake.receive(Buffer.alloc(0), []);
+  }
+
+  private opened(session: DtlsSession): void {
+    const { identity, wire, suite } = session;
+    this.handshakes.delete(wire.key);
+    this.sessions.get(wire.key)?.close({ quietly: true });
+    this.byIdentity.get(identity)?.close({ quietly: true });
+    if (this.sessions.size >= this.limits.maxSessions) {
+      const [stalest] = this.sessions.values();
+      stalest?.close({ failure: 'it was the longest silent when dtls.maxSessions was reached' });
+    }
+    this.sessions.set(wire.key, session);
+    this.byIdentity.set(identity, session);
+    this.user.log.debug({ identity, peer: wire.key, suite }, 'DTLS session opened');
+  }
+
+  private ended(session: DtlsSession, reason: string | undefined): void {
+    const { identity, claimed, wire } = session;
+    if (identity === undefined) {
+      this.handshakes.delete(wire.key);
+      if (reason) this.user.incident('a DTLS handshake failed', { identity: claimed, peer: wire.key, reason });
+      return;
+    }
+    this.sessions.delete(wire.key);
+    this.byIdentity.delete(identity);
+    if (reason) this.user.incident('a DTLS session was ended', { identity, peer: wire.key, reason });
+    else this.user.log.debug({ identity, peer: wire.key }, 'DTLS session closed');
+    this.user.lost(session);
+  }
+}
+
+function isApplicationData(records: DtlsRecord[]): boolean {
+  return records.every(({ type }) => type === recordTypes.applicationData);
+}

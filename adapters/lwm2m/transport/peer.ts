@@ -1,0 +1,13 @@
+// The far end of a datagram transport, as CoAP sees it.
+
+import type { Endpoint } from '../../../src/common/settings.ts';
+
+export interface Peer {
+  /** Equal for the same address in the clear, and for the same session with DTLS. */
+  readonly key: string;
+  readonly remote: Endpoint;
+  /** The PSK identity that it has proved; absent in the clear. */
+  readonly identity?: string;
+  /** Never throws: a datagram that cannot leave is a lost one. */
+  send(datagram: Buffer): void;
+}

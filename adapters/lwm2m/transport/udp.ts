@@ -1,0 +1,66 @@
+// One UDP socket. Answers and requests leave by the socket that devices write to, since they ignore any other.
+
+import { createSocket, type Socket } from 'node:dgram';
+import { once } from 'node:events';
+import { isIP } from 'node:net';
+import { explainNetworkError } from '../../../src/common/network-errors.ts';
+import { type Endpoint, formatEndpoint } from '../../../src/common/settings.ts';
+import type { Peer } from './peer.ts';
+
+export class UdpSocket {
+  private readonly socket: Socket;
+  private readonly sending = new Set<Promise<void>>();
+  private closed = false;
+
+  private constructor(socket: Socket) {
+    this.socket = socket;
+  }
+
+  static async open({ host, port }: Endpoint): Promise<UdpSocket> {
+    const socket = createSocket(isIP(host) === 6 ? 'udp6' : 'udp4');
+    try {
+      await once(socket.bind(port, host), 'listening');
+    } catch (error) {
+      socket.close();
+      throw new Error(`cannot listen on UDP ${formatEndpoint({ host, port })}: ${explainNetworkError(error)}`);
+    }
+    return new UdpSocket(socket);
+  }
+
+  get local(): Endpoint {
+    const { address, port } = this.socket.address();
+    return { host: address, port };
+  }
+
+  serve(receive: (peer: Peer, datagram: Buffer) => void, onError: (error: unknown) => void): void {
+    this.socket.on('error', onError);
+    this.socket.on('message', (datagram, { address, port }) => {
+      try {
+        // Nothing can be sent to port 0.
+        if (port !== 0 && !this.closed) receive(this.peerAt({ host: address, port }), datagram);
+      } catch (error) {
+        onError(error);
+      }
+    });
+  }
+
+  peerAt(remote: Endpoint): Peer {
+    return { key: formatEndpoint(remote), remote, send: (datagram) => this.send(datagram, remote) };
+  }
+
+  /** Lets the last datagrams, such as DTLS's goodbyes, leave first. */
+  async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
+    await Promise.all(this.sending);
+    await new Promise<void>((resolve) => this.socket.close(resolve));
+  }
+
+  private send(datagram: Buffer, { host, port }: Endpoint): void {
+    if (this.closed) return;
+    const sent = new Promise<void>((resolve) => this.socket.send(datagram, port, host, () => resolve()));
+    const forget = (): void => void this.sending.delete(sent);
+    this.sending.add(sent);
+    sent.then(forget, forget);
+  }
+}
