@@ -1,0 +1,170 @@
+// A small LwM2M 1.1 client in the clear: it stays registered, takes opaque Writes, and uses the Send operation.
+
+import { randomBytes, randomInt } from 'node:crypto';
+import { createSocket, type Socket } from 'node:dgram';
+import { setTimeout as delay } from 'node:timers/promises';
+import { generate, type NamedOption, type OptionName, type Packet, parse, type ParsedPacket } from 'coap-packet';
+
+const retryMs = 200;
+const updateMs = 5000;
+const blockSize = 1024;
+/** The size exponent of a block option that stands for `blockSize`. */
+const blockExponent = 6;
+const senmlJson = 110;
+
+const textOptions = (name: OptionName, ...values: string[]): NamedOption[] =>
+  values.map((value) => ({ name, value: Buffer.from(value) }));
+const valuesOf = ({ options }: ParsedPacket, name: OptionName): Buffer[] =>
+  options.filter((option) => option.name === name).map(({ value }) => value);
+
+export class SimulatedLwm2mDevice {
+  /** While set, nothing is sent and nothing is heard. */
+  stalled = false;
+  private readonly endpoint: string;
+  private readonly serverPort: number;
+  private readonly onMessage: (text: string) => void;
+  private readonly stopped = new AbortController();
+  private readonly waiting = new Map<string, (response: ParsedPacket) => void>();
+  private socket: Socket | undefined;
+  private location: string[] | undefined;
+  private messageId = randomInt(65_536);
+  private blocks: Buffer[] = [];
+  private lastReply: { request: Buffer; reply: Buffer } | undefined;
+  private turn: Promise<unknown> = Promise.resolve();
+  private updates: NodeJS.Timeout | undefined;
+
+  constructor(endpoint: string, serverPort: number, onMessage: (text: string) => void) {
+    this.endpoint = endpoint;
+    this.serverPort = serverPort;
+    this.onMessage = onMessage;
+  }
+
+  /** Takes a new port, as behind a NAT that has forgotten the device. Resolves once the server knows of it. */
+  async connect(): Promise<void> {
+    this.socket?.close();
+    this.socket = createSocket('udp4').bind(0, '127.0.0.1');
+    this.socket.on('error', () => undefined).on('message', (datagram) => this.receive(datagram));
+    clearTimeout(this.updates);
+    await this.stayRegistered();
+  }
+
+  send(text: string): Promise<void> {
+    const pack = Buffer.from(JSON.stringify([{ n: '/19/0/0/0', vd: Buffer.from(text).toString('base64url') }]));
+    return this.inTurn(async () => {
+      for (let code = await this.upload(pack); code !== '2.04'; code = await this.upload(pack)) {
+        if (code === '4.04') await this.announce();
+        else if (code === '5.03' || code === '4.08') await this.pause();
+        else throw new Error(`the gateway answered ${code} to a Send from ${this.endpoint}`);
+      }
+    });
+  }
+
+  stop(): void {
+    this.stopped.abort();
+    clearTimeout(this.updates);
+    this.socket?.close();
+    this.socket = undefined;
+  }
+
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const result = this.turn.then(work);
+    this.turn = result.catch(() => undefined);
+    return result;
+  }
+
+  private pause(): Promise<void> {
+    return delay(retryMs, undefined, { signal: this.stopped.signal });
+  }
+
+  private async stayRegistered(): Promise<void> {
+    // It gives up only when the device is stopped.
+    await this.inTurn(() => this.announce()).catch(() => undefined);
+    clearTimeout(this.updates);
+    if (!this.stopped.signal.aborted) this.updates = setTimeout(() => void this.stayRegistered(), updateMs);
+  }
+
+  /** An Update, or a Register where the server knows of no registration. */
+  private async announce(): Promise<void> {
+    const query = textOptions('Uri-Query', `ep=${this.endpoint}`, 'lt=300', 'lwm2m=1.1', 'b=U');
+    for (;;) {
+      const response = this.location
+        ? await this.post(textOptions('Uri-Path', ...this.location))
+        : await this.post([...textOptions('Uri-Path', 'rd'), ...query], Buffer.from('</1/0>,</3/0>,</19/0>,</19/1>'));
+      if (response.code === '2.01') this.location = valuesOf(response, 'Location-Path').map(String);
+      if (response.code.startsWith('2.')) return;
+      if (response.code === '4.04') this.location = undefined;
+      await this.pause();
+    }
+  }
+
+  private async upload(pack: Buffer): Promise<string> {
+    for (let number = 0; ; number++) {
+      const more = (number + 1) * blockSize < pack.length;
+      const options = textOptions('Uri-Path', 'dp');
+      options.push({ name: 'Content-Format', value: Buffer.of(senmlJson) });
+      const block = number * 16 + (more ? 8 : 0) + blockExponent;
+      if (pack.length > blockSize) options.push({ name: 'Block1', value: Buffer.of(block >> 8, block & 0xff) });
+      const { code } = await this.post(options, pack.subarray(number * blockSize, (number + 1) * blockSize));
+      if (code !== '2.31') return code;
+    }
+  }
+
+  /** Retransmits for as long as it takes. */
+  private post(options: NamedOption[], payload?: Buffer): Promise<ParsedPacket> {
+    const { signal } = this.stopped;
+    const token = randomBytes(4);
+    this.messageId = (this.messageId + 1) % 65_536;
+    const datagram = generate({ code: 'POST', confirmable: true, messageId: this.messageId, token, options, payload });
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const timer = setInterval(() => this.transmit(datagram), retryMs);
+      const finish = (response?: ParsedPacket): void => {
+        clearInterval(timer);
+        this.waiting.delete(token.toString('hex'));
+        signal.removeEventListener('abort', giveUp);
+        if (response) resolve(response);
+        else reject(new Error(`${this.endpoint} was stopped`));
+      };
+      const giveUp = (): void => finish();
+      signal.addEventListener('abort', giveUp);
+      this.waiting.set(token.toString('hex'), finish);
+      this.transmit(datagram);
+    });
+  }
+
+  private transmit(datagram: Buffer): void {
+    if (!this.stalled) this.socket?.send(datagram, this.serverPort, '127.0.0.1');
+  }
+
+  private receive(datagram: Buffer): void {
+    if (this.stalled) return;
+    let packet: ParsedPacket;
+    try {
+      packet = parse(datagram);
+    } catch {
+      return;
+    }
+    const { ack, confirmable, messageId, token } = packet;
+    if (ack) this.waiting.get(token.toString('hex'))?.(packet);
+    if (!confirmable) return;
+    // The server makes one request at a time, so only the last can be repeated.
+    if (!this.lastReply?.request.equals(datagram))
+      this.lastReply = { request: datagram, reply: generate({ ...this.serve(packet), ack: true, messageId, token }) };
+    this.transmit(this.lastReply.reply);
+  }
+
+  private serve(request: ParsedPacket): Packet {
+    const operation = `${request.code} /${valuesOf(request, 'Uri-Path').join('/')}`;
+    if (operation === '0.01 /3/0/16') return { code: '2.05', payload: Buffer.from('U') };
+    if (operation !== '0.03 /19/1/0') return { code: '4.04' };
+    const [option] = valuesOf(request, 'Block1');
+    const block = option?.reduce((number, octet) => number * 256 + octet, 0) ?? 0;
+    if (block >> 4 === 0) this.blocks = [];
+    if (block >> 4 !== this.blocks.length) return { code: '4.08' };
+    this.blocks.push(request.payload);
+    const options: NamedOption[] = option ? [{ name: 'Block1', value: option }] : [];
+    if (block & 8) return { code: '2.31', options };
+    this.onMessage(String(Buffer.concat(this.blocks)));
+    return { code: '2.04', options };
+  }
+}
