@@ -38,8 +38,12 @@ export async function heedNotice(store: Store, sent: { hop: Hop; kind: Kind }, a
       : { key, event: 'reassembly', detail: confirmed ? 'confirmed by the receiver' : 'failed at the receiver' },
   );
   if (!original) throw new Problem(404, 'UNKNOWN_MESSAGE', `no message ${msgId} was sent between these two`);
-  const { envelope, target } = original.body;
+  const { envelope, target, expiresAt } = original.body;
   if (!ranges || !('queue' in target)) return;
-  const resend = { ...sent, envelope: { ...envelope, onlySegments: ranges }, target: { ...target, lane: undefined } };
+  const resend = {
+    ...sent,
+    envelope: { ...envelope, expiresAt, onlySegments: ranges },
+    target: { ...target, lane: undefined },
+  };
   throwIfRefused(await submit(store, { ...resend, variant: randomUUID() }));
 }

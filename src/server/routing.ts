@@ -61,7 +61,8 @@ export class Routing {
       envelope,
       target: kind === 'forward' ? target : { ...target, lane: undefined },
       recordRefusal: options.recordRefusal,
-      variant: envelope.notice && JSON.stringify([envelope.notice, envelope.expiresAt]).slice(-200),
+      // One message can have several notices. Each has an expiry of its own, which stays the same when it is retried.
+      variant: envelope.notice && `${envelope.notice.type} ${envelope.expiresAt}`,
     };
     return submit(this.gateway.store, submission, options.segment);
   }

@@ -1,16 +1,18 @@
 // The real gateway in the test's own process, on real sockets and a real database, attached to a scripted server.
 
 import { randomUUID } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pino } from 'pino';
-import { expect, onTestFinished } from 'vitest';
-import { stringify } from 'yaml';
+import { expect, inject, onTestFinished } from 'vitest';
+import { writeConfig } from '../../bench/support/gateway-process.ts';
+import { createDatabase } from '../../bench/support/postgres.ts';
 import { Daemon } from '../../src/cli/daemon.ts';
 import { loadConfig, type LoadOptions } from '../../src/config/load.ts';
 import { call, startScriptedServer } from './http-peer.ts';
 import { Inbox } from './inbox.ts';
 import { freePort, tempDir } from './resources.ts';
+
+export { writeConfig };
 
 export const app = { addrType: 'AS', addr: 'app@example.net' };
 export const ue = (addr: string) => ({ addrType: 'UE', addr });
@@ -27,7 +29,9 @@ export function merged(base: any, more: any): any {
 
 /** Short waits, so that retries happen while a test looks on. A key set to undefined removes a default. */
 export async function testSettings(settings: object) {
+  const postgresUrl = inject('postgresUrl');
   const defaults = {
+    store: { url: postgresUrl && (await createDatabase(postgresUrl)) },
     gateway: { id: 'mgw@example.net', drainTimeout: '1s' },
     http: { listen: `127.0.0.1:${await freePort()}` },
     admin: { listen: `127.0.0.1:${await freePort()}`, token: adminToken },
@@ -36,12 +40,6 @@ export async function testSettings(settings: object) {
     retry: { initial: '20ms', max: '200ms', unknownDelay: '100ms', fallbackAfter: '0' },
   };
   return merged(defaults, settings);
-}
-
-export function writeConfig(directory: string, settings: object) {
-  const file = join(directory, 'gateway.yaml');
-  writeFileSync(file, stringify(settings, { aliasDuplicateObjects: false }));
-  return file;
 }
 
 /** Loads settings as `check` would; rejects with what it would print. */

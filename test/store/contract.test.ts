@@ -1,0 +1,241 @@
+// What every store must do. It runs on SQLite in the main suite, and on PostgreSQL in the interop suite.
+
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { openStore } from '../../src/cli/open-store.ts';
+import type { Claim, StoreEvent } from '../../src/core/store.ts';
+import { app, checkSettings, ue } from '../support/gateway.ts';
+import { scriptedNetwork, scriptedSettings } from '../support/scripted-adapter.ts';
+
+const info = { name: 'node', version: '1', startedAt: 0, links: {} };
+
+function downlink(device: string, msgId: string, more: object = {}) {
+  const envelope = { originator: app, recipient: ue(device), msgId, payload: msgId, wantsReport: true, ...more };
+  return { hop: 'gateway', kind: 'downlink', envelope, target: { device } } as const;
+}
+
+async function start(settings: object = {}) {
+  const config = await checkSettings({ ...scriptedSettings, ...settings }, { adapterTypes: [scriptedNetwork().type] });
+  const rig = {
+    store: await openStore(config),
+    accept: (...args: Parameters<typeof downlink>) => rig.store.accept({ submissions: [downlink(...args)] }),
+    claim: async (queue = 'first', owner = 'a') => (await rig.store.claim({ queue, owner, limit: 100 })).claims,
+    settle: ({ id, attempt }: Claim, outcome: any, owner = 'a') =>
+      rig.store.settle({
+        id,
+        attempt,
+        owner,
+        queue: 'first',
+        endsAttempt: true,
+        result: { part: 0, count: 1, outcome },
+      }),
+    stateOf: async (msgId: string) => (await rig.store.trace({ msgId, limit: 1 }))[0]?.progress.state,
+    async reopen() {
+      await rig.store.close();
+      rig.store = await openStore(config);
+    },
+  };
+  onTestFinished(() => rig.store.close());
+  await rig.store.syncDevices({ devices: config.devices });
+  await rig.store.heartbeat({ id: 'a', info });
+  return rig;
+}
+
+const ids = (claims: Claim[]) => claims.map(({ envelope }) => envelope.msgId);
+
+describe('accepting', () => {
+  test('a repeat is dropped, another payload conflicts, and another recipient is another message', async () => {
+    const { accept, claim } = await start();
+    const answers = await Promise.all([
+      accept('one', 'm'),
+      accept('one', 'm'),
+      accept('one', 'm', { payload: 'other' }),
+      accept('two', 'm'),
+    ]);
+    expect(answers.map(({ status }) => status)).toEqual(['accepted', 'repeat', 'conflict', 'accepted']);
+    expect(await claim()).toHaveLength(2);
+  });
+
+  test('several messages are taken all or nothing', async () => {
+    const { store, accept, stateOf } = await start();
+    await accept('one', 'b', { payload: 'earlier' });
+    const answer = await store.accept({ submissions: [downlink('one', 'a'), downlink('one', 'b')] });
+    expect([answer.status, await stateOf('a')]).toEqual(['conflict', undefined]);
+  });
+
+  test('queues are bounded for a device and in all', async () => {
+    const { accept } = await start({ limits: { queuedPerDevice: 2, queuedTotal: 3 } });
+    const answers = await Promise.all(['a', 'b', 'c'].map((msgId) => accept('one', msgId)));
+    expect(answers[2]).toMatchObject({ status: 'refused', failure: { code: 'QUEUE_FULL' } });
+    expect((await accept('two', 'd')).status).toBe('accepted');
+    expect(await accept('two', 'e')).toMatchObject({ status: 'refused', overloaded: true });
+  });
+
+  test('any text comes back as it went in', async () => {
+    const { store, accept, claim } = await start();
+    const [msgId, payload] = [`'; DROP TABLE messages; -- \\ ? $1 😀`, `nul \0 quote ' backslash \\' half \ud800`];
+    await store.accept({
+      submissions: [{ ...downlink('one', msgId, { payload }), target: { queue: 'first', address: '' } }],
+    });
+    expect((await claim())[0]?.envelope).toMatchObject({ msgId, payload });
+    expect((await accept('one', 'next')).status).toBe('accepted');
+    expect(await store.findDevice({ adapter: 'first', address: "1\0'" })).toBeUndefined();
+  });
+
+  test('a call that fails spoils no other in its commit', async () => {
+    const { store, accept, stateOf } = await start();
+    const answers = await Promise.allSettled([accept('one', 'a'), store.settle(undefined as any), accept('two', 'b')]);
+    expect(answers.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+    expect([await stateOf('a'), await stateOf('b'), store.trouble]).toEqual(['queued', 'queued', undefined]);
+  });
+
+  test('calls made together share a commit, and announce their work after it', async () => {
+    const { store, accept } = await start();
+    const events: StoreEvent[] = [];
+    store.subscribe((event) => events.push(event));
+    const before = store.effort().commits;
+    await Promise.all(Array.from({ length: 50 }, (_, index) => accept('one', `m${index}`)));
+    expect(store.effort().commits - before).toBe(1);
+    expect(events.filter(({ type }) => type === 'work')).toEqual([{ type: 'work', queue: 'first' }]);
+  });
+});
+
+describe('claiming and settling', () => {
+  test('a device has one message claimed at a time, in the order of the calls', async () => {
+    const { accept, claim, settle } = await start();
+    const wanted = Array.from({ length: 20 }, (_, index) => `m${index}`);
+    await Promise.all(wanted.map((msgId) => accept('one', msgId)));
+    for (const msgId of wanted) {
+      const claims = await claim();
+      expect([ids(claims), await claim()]).toEqual([[msgId], []]);
+      await settle(claims[0]!, { type: 'submitted', ref: msgId });
+    }
+  });
+
+  test('the outcome and its one report are one commit', async () => {
+    const { accept, claim, settle } = await start();
+    await accept('one', 'm');
+    const [claimed] = await claim();
+    await Promise.all([settle(claimed!, { type: 'delivered' }), settle(claimed!, { type: 'delivered' })]);
+    expect((await claim('@server')).map(({ envelope }) => envelope.report)).toEqual([{ delivered: true }]);
+  });
+
+  test("a token that is not the claim's own fails nothing", async () => {
+    const { accept, claim, settle, stateOf } = await start();
+    await accept('one', 'm');
+    const [claimed] = await claim();
+    const rejected = { type: 'rejected', code: 'NETWORK_REJECTED', reason: 'no' };
+    await settle(claimed!, rejected, 'b');
+    await settle({ ...claimed!, attempt: 0 }, rejected);
+    expect(await stateOf('m')).toBe('queued');
+    await settle(claimed!, rejected);
+    expect(await stateOf('m')).toBe('failed');
+  });
+
+  test('what a departed node had claimed is sent again', async () => {
+    const { store, accept, claim } = await start({ retry: { unknownDelay: '0' } });
+    await accept('one', 'm');
+    await claim();
+    await store.heartbeat({ id: 'a', info, leaving: true });
+    await store.heartbeat({ id: 'b', info });
+    await store.sweep({ linksUp: [] });
+    expect(await claim('first', 'b')).toMatchObject([{ attempt: 2 }]);
+  });
+
+  test('claims that their owner never heard of are given back', async () => {
+    const { store, accept, claim } = await start();
+    await Promise.all([accept('one', 'kept'), accept('two', 'lost')]);
+    const kept = (await claim()).find(({ envelope }) => envelope.msgId === 'kept');
+    await store.abandon({ queue: 'first', owner: 'a', keep: [kept!.id] });
+    await store.sweep({ linksUp: [] });
+    expect(ids(await claim())).toEqual(['lost']);
+  });
+
+  test('a receipt and its answer meet in either order, and in one commit', async () => {
+    const { store, accept, claim, settle, stateOf } = await start();
+    await Promise.all(['one', 'two', 'dual'].map((device) => accept(device, device)));
+    const [early, together, late] = await claim();
+    const receipt = (ref: string) => store.receipt({ queue: 'first', receipt: { ref, result: { type: 'delivered' } } });
+    expect((await receipt('E')).match).toBe('unmatched');
+    await settle(early!, { type: 'submitted', ref: 'E' });
+    await Promise.all([receipt('T'), settle(together!, { type: 'submitted', ref: 'T' })]);
+    await settle(late!, { type: 'submitted', ref: 'L' });
+    expect([(await receipt('L')).match, (await receipt('L')).match]).toEqual(['settled', 'repeat']);
+    expect(await Promise.all(['one', 'two', 'dual'].map(stateOf))).toEqual(Array(3).fill('delivered'));
+  });
+
+  test('messages, counts and ids outlast a reopening', async () => {
+    const rig = await start();
+    await Promise.all([rig.accept('one', 'a'), rig.accept('one', 'b')]);
+    await rig.reopen();
+    await rig.store.heartbeat({ id: 'b', info });
+    await rig.accept('two', 'c');
+    expect(await rig.store.census({})).toMatchObject({ devices: 3, queues: { first: { queued: 3 } } });
+    expect(ids(await rig.claim('first', 'b'))).toEqual(['a', 'c']);
+  });
+});
+
+describe('records', () => {
+  test('of several swaps from one value, one wins', async () => {
+    const { store } = await start();
+    const swap = (value: number) => store.putRecord({ scope: 's', key: 'k', value, expected: { value: undefined } });
+    expect(await Promise.all([1, 2, 3].map(swap))).toEqual([true, false, false]);
+    expect(await store.getRecords([{ scope: 's', key: 'k' }])).toEqual([1]);
+  });
+
+  test('they are listed in the order of their bytes, without the expired', async () => {
+    const { store } = await start();
+    for (const key of ['p b', 'p B', 'p é', 'p a', 'q']) await store.putRecord({ scope: 's', key, value: key });
+    await store.putRecord({ scope: 's', key: 'p old', value: 0, expiresAt: 1 });
+    const page = await store.listRecords({ scope: 's', prefix: 'p ', after: 'p B', limit: 10 });
+    expect(page.map(({ key }) => key)).toEqual(['p a', 'p b', 'p é']);
+  });
+});
+
+describe('imports', () => {
+  const row = (id: string, address: string) => ({ row: 2, id, route: { adapter: 'first', address } });
+
+  async function imported(rows: ReturnType<typeof row>[]) {
+    const rig = await start();
+    const run = async (more: typeof rows, last: 'activate' | 'discard' = 'activate') => {
+      while (await rig.store.tidyImport({}));
+      await rig.store.importDevices({ step: 'begin', importId: 'i' });
+      const staged = await rig.store.importDevices({ step: 'stage', importId: 'i', rows: more });
+      return [...staged.problems, ...(await rig.store.importDevices({ step: last, importId: 'i' })).problems];
+    };
+    expect(await run(rows)).toEqual([]);
+    const ownerOf = async (address: string) => (await rig.store.findDevice({ adapter: 'first', address }))?.id;
+    return { ...rig, run, ownerOf };
+  }
+
+  test('rows take effect at once, before and after they are folded in', async () => {
+    const { store, ownerOf, accept } = await imported([row('x', '10'), row('x', '11')]);
+    expect([await ownerOf('11'), (await accept('x', 'm')).status]).toEqual(['x', 'accepted']);
+    await store.tidyImport({});
+    expect([await ownerOf('11'), (await store.census({})).devices]).toEqual(['x', 4]);
+  });
+
+  test('a discarded import leaves nothing', async () => {
+    const { store, run, ownerOf } = await imported([row('x', '10')]);
+    await run([row('x', '12'), row('y', '13')], 'discard');
+    await store.tidyImport({});
+    expect(await Promise.all(['10', '12', '13'].map(ownerOf))).toEqual(['x', undefined, undefined]);
+  });
+
+  test('two devices may swap addresses, but none takes one from a device outside the file', async () => {
+    const { store, run, ownerOf } = await imported([row('x', '10'), row('y', '11')]);
+    expect(await run([row('x', '11'), row('y', '10')])).toEqual([]);
+    await store.tidyImport({});
+    expect([await ownerOf('10'), await ownerOf('11')]).toEqual(['y', 'x']);
+    expect(await run([row('z', '10')])).toMatchObject([
+      { cause: '10 on first belongs to y, which is not in this file' },
+    ]);
+  });
+
+  test("one source never changes another's device", async () => {
+    const { store, run } = await imported([row('x', '10')]);
+    expect(await run([row('one', '20')], 'discard')).toMatchObject([{ column: 'id' }]);
+    const fromYaml = { id: 'x', source: 'yaml' as const, routes: [{ adapter: 'first', address: '21' }] };
+    expect(await store.syncDevices({ devices: [fromYaml] })).toEqual([expect.stringContaining('already exists')]);
+    expect((await store.removeDevice({ id: 'one' })).refusal).toContain('configuration file');
+  });
+});
