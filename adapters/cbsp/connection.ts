@@ -39,6 +39,9 @@ function subjectOf({ type, messageId, newSerial, oldSerial }: Pdu): string | und
 
 const requests = new Set<number>([pduTypes.write, pduTypes.kill, pduTypes.reset, pduTypes.keepAlive]);
 
+/** Above the largest window of the largest messages. */
+const mostUnsentOctets = 32 * 1024 * 1024;
+
 interface Waiter {
   subject: string | undefined;
   settle(reply: Reply): void;
@@ -93,6 +96,7 @@ export class Connection {
       };
       this.waiters.add(waiter);
       this.socket.write(bytes);
+      if (this.socket.writableLength > mostUnsentOctets) this.close('the controller has stopped reading');
     });
   }
 
