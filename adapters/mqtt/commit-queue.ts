@@ -71,9 +71,11 @@ export class CommitQueue {
       if (!this.isWanted()) return false;
       if (await attempt(head)) break;
     }
-    for (let entry = head.next; entry; entry = entry.next) {
-      if (entry.attempt === undefined || !(await entry.attempt)) void attempt(entry);
-    }
+    const unstored: Entry[] = [];
+    for (let entry = head.next; entry; entry = entry.next) if (!(await entry.attempt)) unstored.push(entry);
+    // Made in one go, they share a commit, so none finds room that the one before it did not.
+    if ((await Promise.all(unstored.map(attempt))).includes(false)) return true;
+    for (let entry = head.next; entry; entry = entry.next) if (!entry.attempt) void attempt(entry);
     this.stalled = false;
     return true;
   }

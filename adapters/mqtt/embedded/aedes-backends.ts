@@ -16,7 +16,7 @@ export const routeNothing = {
 };
 
 export interface SessionHooks {
-  restored(client: Client): Subscription[];
+  restored(id: string): Subscription[];
   /** Called for a persistent session; the SUBACK or UNSUBACK waits for it. */
   save(client: Client, removed: string[]): Promise<void>;
   /** A PUBREL came. */
@@ -28,7 +28,7 @@ export function sessionsOnly(hooks: SessionHooks): object {
   const noPackets = (): Readable => Readable.from([]);
   return {
     setup: nothing,
-    subscriptionsByClient: async (client: Client) => hooks.restored(client),
+    subscriptionsByClient: async ({ id }: { id: string }) => hooks.restored(id),
     addSubscriptions: (client: Client) => hooks.save(client, []),
     removeSubscriptions: (client: Client, topics: string[]) => hooks.save(client, topics),
     cleanSubscriptions: nothing,

@@ -16,8 +16,16 @@ import { PacketGauge } from './packet-gauge.ts';
 import { Roster } from './roster.ts';
 import { Sessions } from './sessions.ts';
 
-/** aedes reads on only slowly while publications are open; this much more than one packet ends the connection. */
-const mostUnstoredOctets = 1_048_576;
+const mostUnstoredOctets = 262_144;
+
+/**
+ * aedes keeps reading while publications are open, so a fast device would outrun the store. It is shown an empty
+ * stream instead, and asks again when the last of them is done.
+ */
+function holdBackWhileFull(stream: Duplex, uplinks: CommitQueue): void {
+  const read = stream.read.bind(stream);
+  stream.read = (size): unknown => (size !== 0 && uplinks.octets > mostUnstoredOctets ? null : read(size));
+}
 
 const ignore: Commit = () => Promise.resolve(true);
 
@@ -46,7 +54,7 @@ class EmbeddedBroker implements Transport {
       maxClientsIdLength: 256,
       mq: routeNothing,
       persistence: sessionsOnly({
-        restored: (client) => this.loggedIn.get(client)?.subscriptions.map((known) => ({ ...known })) ?? [],
+        restored: (id) => this.roster.newestWith(id)?.subscriptions.map((known) => ({ ...known })) ?? [],
         save: (client, removed) => this.saveSession(client, removed),
         released: (client, packetId) => this.exactlyOnce.release(client.id, packetId),
       }),
@@ -69,7 +77,7 @@ class EmbeddedBroker implements Transport {
 
   async start(): Promise<void> {
     await this.aedes.listen();
-    await this.listeners.open(this.context.name, (stream, request) => this.accept(stream, request));
+    await this.listeners.open((stream, request) => this.accept(stream, request));
     this.context.host.link({ up: true, detail: `listening on ${this.listeners.urls.join(', ')}` });
   }
 
@@ -154,8 +162,6 @@ class EmbeddedBroker implements Transport {
       this.loggingIn.delete(connection);
     }
     if (this.stopping || !connection.isOpen) throw new LoginRefusal('unavailable', 'the connection is ending');
-    // Each device has its own space of client ids, so borrowing one takes over nothing.
-    client.id = `${claim.address}\0${client.id}`;
     this.loggedIn.set(client, connection);
     this.roster.add(connection);
   }
@@ -197,7 +203,7 @@ class EmbeddedBroker implements Transport {
 
   /** aedes acknowledges when `done` is called, and ends the connection if it is given an error. Wills come here too. */
   private take(client: Client | null, packet: PublishPacket, done: (error?: Error) => void): void {
-    const { topics, intake, settings } = this.context;
+    const { topics, intake } = this.context;
     const connection = client && this.loggedIn.get(client);
     if (!connection || connection.isRevoked) return done(new Error('it published without a login'));
     if (this.stopping) return;
@@ -205,13 +211,14 @@ class EmbeddedBroker implements Transport {
     if (topic?.address !== connection.address)
       return done(new Error(`it published to ${packet.topic.slice(0, 200)}, which is not one of its topics`));
 
-    const uplinks = (connection.uplinks ??= new CommitQueue(() => connection.isOpen && !this.stopping));
-    if (uplinks.octets > settings.maxPacketSize + mostUnstoredOctets)
-      return done(new Error('it kept publishing while the gateway could not store'));
+    if (!connection.uplinks) {
+      connection.uplinks = new CommitQueue(() => connection.isOpen && !this.stopping);
+      holdBackWhileFull(client.conn, connection.uplinks);
+    }
     const payload = contentBytes(packet.payload);
     let commit = topic.kind === 'presence' ? ignore : intake.take(topic, payload);
     if (packet.qos === 2 && !client.closed) commit = this.exactlyOnce.guard(client.id, packet, commit);
-    uplinks.add(commit, packet.topic.length + payload.length, done);
+    connection.uplinks.add(commit, packet.topic.length + payload.length, done);
   }
 }
 

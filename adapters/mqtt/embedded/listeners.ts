@@ -86,7 +86,7 @@ export class Listeners {
     this.log = log;
   }
 
-  async open(name: string, accept: Accept): Promise<void> {
+  async open(accept: Accept): Promise<void> {
     const { settings, log } = this;
     for (const key of listenerKeys) {
       const endpoint = settings[key];
@@ -98,7 +98,7 @@ export class Listeners {
         socket.destroy();
       });
       await bind(server, endpoint).catch((error: Error) => {
-        throw new Error(`adapters.${name}.${key}: ${error.message}`);
+        throw new Error(`${key}: ${error.message}`);
       });
       server.on('error', (error) => this.warn(explainNetworkError(error)));
       this.servers.push(server);

@@ -24,8 +24,15 @@ export class Roster {
     return [...this.connections.values()].flat();
   }
 
+  /** By the id that aedes knows it under. */
+  newestWith(id: string): Connection | undefined {
+    return this.of(id.slice(0, id.indexOf('\0'))).findLast(({ client }) => client.id === id);
+  }
+
   add(connection: Connection): void {
-    const { address, clientId } = connection;
+    const { address, clientId, client } = connection;
+    // Each device has its own space of client ids, so borrowing one takes over nothing.
+    client.id = `${address}\0${clientId}`;
     // One with the same client id is about to be taken over anyway.
     const others = this.of(address).filter((other) => other.isOpen && other.clientId !== clientId);
     if (others.length >= this.settings.connectionsPerDevice)
