@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { describeError } from '../core/log.ts';
 import { addCheck } from './commands/check.ts';
 import { addDeadLetterCommands } from './commands/dead-letters.ts';
+import { addDemo } from './commands/demo.ts';
 import { addDeviceCommands } from './commands/devices.ts';
 import { type CommonOptions, withConfig } from './commands/options.ts';
 import { addSend } from './commands/send.ts';
@@ -17,6 +18,7 @@ const program = new Command('msgin5g-gateway').description('A 3GPP MSGin5G Messa
 
 withConfig(program.command('run').description('run the gateway')).action(({ config }: CommonOptions) => run(config));
 addCheck(program);
+addDemo(program);
 addSend(program);
 addTraceCommands(program);
 addStatusCommands(program);

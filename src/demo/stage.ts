@@ -1,0 +1,88 @@
+// Everything around the demo's gateway: simulated networks, an application, and the configuration that joins them.
+
+import { randomBytes } from 'node:crypto';
+import { EventEmitter, on } from 'node:events';
+import type { Address } from '../core/message.ts';
+import { applicationId, listenAsApplication, messageTo, type Push } from './application.ts';
+import { freePort } from './free-port.ts';
+import { createNetwork, type Network, type NetworkName, networkNames, settingsFor } from './networks.ts';
+
+export type Happening = { type: 'arrived'; at: Address; text: string } | ({ type: 'pushed' } & Push);
+
+const devicesOfEachKind = 8;
+const patienceMs = 30_000;
+
+const newToken = (): string => randomBytes(12).toString('hex');
+
+export class Stage extends EventEmitter<{ happening: [Happening] }> {
+  readonly tokens = { application: newToken(), admin: newToken() };
+  networks: Network[] = [];
+  deliveryUrl = '';
+  private application: { close(): void } | undefined;
+
+  /** Returns the gateway's settings. */
+  async build(dataDir: string): Promise<object> {
+    const application = await listenAsApplication((push) => this.emit('happening', { ...push, type: 'pushed' }));
+    this.application = application;
+    for (const name of networkNames) {
+      const onMessage = (at: Address, text: string): boolean => this.emit('happening', { type: 'arrived', at, text });
+      this.networks.push(await createNetwork(name, name === 'cells' ? 1 : devicesOfEachKind, onMessage));
+    }
+    const listen = `127.0.0.1:${await freePort()}`;
+    this.deliveryUrl = `http://${listen}/msgs-msgdelivery/v1/deliver-as-message`;
+    const { adapters, devices } = settingsFor(this.networks);
+    const [phone, sensor] = [this.recipient('sms', 1), this.recipient('things', 1)];
+    return {
+      gateway: { id: 'mgw@example.net', nodeName: 'demo', dataDir, drainTimeout: '2s' },
+      http: { listen },
+      admin: { listen: `127.0.0.1:${await freePort()}`, token: this.tokens.admin },
+      server: {
+        builtin: {
+          applications: [{ id: applicationId, token: this.tokens.application, targetUri: application.url }],
+          groups: { 'crew@example.net': [phone.addr, sensor.addr] },
+        },
+      },
+      adapters,
+      devices: devices.map((device) => (device.id === sensor.addr ? { ...device, uplink: phone } : device)),
+      uplink: {
+        rules: [{ adapter: 'sms', keyword: 'TEMP', to: sensor }],
+        default: { addrType: 'AS', addr: applicationId },
+      },
+      limits: { history: '1h' },
+    };
+  }
+
+  recipient(name: NetworkName, index = 0): Address {
+    const recipient = this.networks.find((network) => network.name === name)?.recipients[index];
+    if (!recipient) throw new Error(`${name} has no recipient ${index}`);
+    return recipient;
+  }
+
+  async uplink(name: NetworkName, index: number, text: string): Promise<void> {
+    await this.networks.find((network) => network.name === name)?.simulator.uplink?.(index, text);
+  }
+
+  async send(to: Address, payload: string, msgId?: string): Promise<void> {
+    const response = await fetch(this.deliveryUrl, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${this.tokens.application}`, 'content-type': 'application/json' },
+      body: JSON.stringify(messageTo(to, payload, msgId)),
+    });
+    const answer = await response.text();
+    if (!response.ok) throw new Error(`the gateway refused a message: ${answer}`);
+  }
+
+  /** Does `action`, and resolves once something that matches has happened. */
+  async until(matches: (happening: Happening) => boolean, action: () => Promise<void>): Promise<void> {
+    const happenings = on(this, 'happening', { signal: AbortSignal.timeout(patienceMs) }) as AsyncIterable<[Happening]>;
+    const seen = async (): Promise<void> => {
+      for await (const [happening] of happenings) if (matches(happening)) return;
+    };
+    await Promise.all([seen(), action()]);
+  }
+
+  async close(): Promise<void> {
+    this.application?.close();
+    await Promise.all(this.networks.map(({ simulator }) => simulator.stop()));
+  }
+}

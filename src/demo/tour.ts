@@ -1,0 +1,72 @@
+// What the demo shows. Every line that it prints is something that a simulated device or the application has seen.
+
+import { randomUUID } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { NetworkName } from './networks.ts';
+import type { Happening, Stage } from './stage.ts';
+
+export type Say = (line: string) => void;
+
+/** Marks the traffic that keeps the console's charts moving, which is not printed. */
+const background = 'background';
+
+export function narrate(stage: Stage, say: Say): void {
+  stage.on('happening', (happening) => {
+    if (happening.type === 'arrived') {
+      if (!happening.text.startsWith(background)) say(`  ${happening.at.addr} received: ${happening.text}`);
+      return;
+    }
+    const { oriAddr, msgId, payload = '', delivSt, failureCause = '' } = happening;
+    if (msgId.startsWith(background) || payload.startsWith(background)) return;
+    if (delivSt) say(`  the application got a report from ${oriAddr.addr}: ${delivSt} ${failureCause}`.trimEnd());
+    else say(`  the application received from ${oriAddr.addr}: ${payload}`);
+  });
+}
+
+export async function tour(stage: Stage, say: Say): Promise<void> {
+  const carries = (text: string) => (happening: Happening) =>
+    (happening.type === 'arrived' ? happening.text : happening.payload) === text;
+  const fromDevice = (name: NetworkName, index: number, text: string): Promise<void> =>
+    stage.until(carries(text), () => stage.uplink(name, index, text));
+
+  async function fromApplication(heading: string, name: NetworkName, text: string): Promise<void> {
+    const msgId = randomUUID();
+    say(`\n${heading}`);
+    const isReport = (happening: Happening): boolean => happening.type === 'pushed' && happening.msgId === msgId;
+    await stage.until(isReport, () => stage.send(stage.recipient(name), text, msgId));
+  }
+
+  await fromApplication(
+    'An application sends an SMS, and the phone replies',
+    'sms',
+    'Your parcel comes at 14:00. Reply YES to confirm.',
+  );
+  await fromDevice('sms', 0, 'YES');
+  say('\nA phone asks an MQTT sensor by SMS, and gets its answer');
+  await fromDevice('sms', 1, 'TEMP please');
+  await fromDevice('things', 1, '21.5 °C');
+  await fromApplication('An LwM2M meter takes a command, and sends a reading', 'meters', 'read now');
+  await fromDevice('meters', 0, '4711 kWh');
+  await fromApplication('A tracker is reached by NIDD, through the NEF', 'nidd', 'locate');
+  await fromDevice('nidd', 0, '59.33N 18.07E');
+  await fromApplication('A sleeping valve gets a device trigger', 'wake', 'wake up');
+  await fromApplication('A cell broadcast goes to an area', 'cells', 'The harbour gate closes at 18:00.');
+}
+
+export async function keepTrafficFlowing(stage: Stage, stopped: AbortSignal): Promise<void> {
+  const networks = stage.networks.filter(({ name }) => name !== 'cells');
+  const pick = (length: number): number => Math.floor(Math.random() * length);
+  while (!stopped.aborted) {
+    const { name = 'sms', recipients = [] } = networks[pick(networks.length)] ?? {};
+    // The first two of each kind are left to the reader.
+    const index = 2 + pick(recipients.length - 2);
+    const text = `${background} ${pick(1000)}`;
+    const sent =
+      pick(4) === 0
+        ? stage.uplink(name, index, text)
+        : stage.send(stage.recipient(name, index), text, `${background}-${randomUUID()}`);
+    // A paused adapter or a removed device refuses some, which the console shows.
+    sent.catch(() => undefined);
+    await delay(120 + 70 * Math.sin(Date.now() / 9000) + pick(40));
+  }
+}

@@ -1,0 +1,102 @@
+import type { Browser } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { launchChromium } from '../support/browser.ts';
+import { adminToken } from '../support/gateway.ts';
+import { startScripted } from '../support/scripted-adapter.ts';
+
+const markup = '<img src=x onerror="document.title=1"><b>bold</b>';
+
+let browser: Browser;
+beforeAll(async () => void (browser = await launchChromium()));
+afterAll(() => browser.close());
+
+async function open(settings?: object, hash = `#token=${adminToken}`) {
+  const rig = await startScripted(settings);
+  const page = await browser.newPage();
+  const trouble: string[] = [];
+  page.on('pageerror', (error) => trouble.push(error.message));
+  page.on('request', (request) => request.url().startsWith(rig.gateway.daemon.adminUrl) || trouble.push(request.url()));
+  onTestFinished(async () => {
+    await page.close();
+    expect(trouble).toEqual([]);
+  });
+  await page.goto(`${rig.gateway.daemon.adminUrl}/${hash}`);
+  const shows = (text: string) => expect.poll(() => page.locator('main').innerText()).toContain(text);
+  return { ...rig, page, shows, go: (name: string) => page.getByRole('link', { name, exact: true }).click() };
+}
+
+test('nothing is shown without the token', async () => {
+  const { page, shows } = await open({}, '');
+  for (const [token, answer] of [
+    ['wrong', 'This token is not accepted'],
+    [adminToken, 'mgw@example.net'],
+  ] as const) {
+    expect(await page.locator('body').innerText()).not.toContain('mgw@example.net');
+    await page.getByLabel('Admin token').fill(token);
+    await page.getByRole('button', { name: 'Sign in' }).click();
+    await shows(answer);
+  }
+});
+
+test('the overview follows links and traffic, and pauses an adapter', async () => {
+  const { gateway, network, page, shows } = await open();
+  network.outcome = () => ({ type: 'delivered' });
+  await gateway.send('one', 'a');
+  await shows('Delivered, last minute\n1');
+  expect(page.url()).not.toContain(adminToken);
+  expect(await page.getByRole('img', { name: 'Time to delivery, ms' }).locator('.curve').count()).toBe(2);
+  network.hosts.second!.link({ up: false, detail: markup });
+  await shows(`second is down: ${markup}`);
+  await page
+    .getByRole('row', { name: /^first/ })
+    .getByRole('button', { name: 'Pause' })
+    .click();
+  await shows('paused');
+  expect((await gateway.admin('GET', '/changes')).body.changes).toMatchObject([
+    { by: 'admin', change: 'paused first' },
+  ]);
+});
+
+test('a device is found by its address, with presence and registration', async () => {
+  const { network, page, shows, go } = await open({
+    devices: [{ id: markup, routes: [{ adapter: 'first', address: '42' }] }],
+  });
+  await network.hosts.first!.presence('42', true);
+  await go('Devices');
+  await page.getByLabel('Search devices').fill('9');
+  await shows('No device matches');
+  await page.getByLabel('Search devices').fill('4');
+  for (const text of [markup, 'online', 'server: registered']) await shows(text);
+  expect(await page.locator('main img, main b').count()).toBe(0);
+});
+
+test('a test message leads to its timeline, and a refusal says why', async () => {
+  const { network, page, shows, go } = await open();
+  await go('Send');
+  await page.getByLabel('Payload').fill(markup);
+  for (const [recipient, answer] of [
+    ['nobody', 'no device has the id nobody'],
+    ['one', 'sending'],
+  ] as const) {
+    await page.getByLabel('Recipient').fill(recipient);
+    await page.getByRole('button', { name: 'Send' }).click();
+    await shows(answer);
+  }
+  (await network.sent.next()).answer({ type: 'delivered' });
+  for (const text of ['delivered', markup]) await shows(text);
+  expect(await page.locator('main img, main b').count()).toBe(0);
+});
+
+test('a dead letter shows its text as text, and can be retried', async () => {
+  const { gateway, network, server, page, shows, go } = await open();
+  await network.hosts.first!.uplink({ address: '77', content: markup });
+  await go('Dead letters');
+  await shows(markup);
+  expect(await page.locator('main img, main b').count()).toBe(0);
+  await page.getByRole('button', { name: 'Retry' }).click();
+  await shows('add it first');
+  await gateway.reload({ devices: [{ id: 'late', routes: [{ adapter: 'first', address: '77' }] }] });
+  await page.getByRole('button', { name: 'Retry' }).click();
+  await shows('There are no dead letters');
+  expect((await server.uplinks.next()).payload).toBe(markup);
+});
