@@ -141,12 +141,11 @@ describe('the commit queue', () => {
 describe('the login pacer', () => {
   test("lets no more start than its rate and one second's burst allow", () => {
     fc.assert(
-      fc.property(fc.array(fc.nat(150), { size: 'large' }), (gaps) => {
+      fc.property(fc.array(fc.nat(150), { maxLength: 200, size: 'max' }), (gaps) => {
         const pacer = new LoginPacer(10, 500);
         let now = 0;
         const starts = gaps.flatMap((gap) => (now += gap) + (pacer.reserve(now) ?? NaN)).filter(Number.isFinite);
-        for (const [index, start] of starts.entries())
-          expect(index).toBeLessThan(10 + (start - starts[0]!) / 100 + 1e-9);
+        expect(starts.filter((start, index) => index >= 10 + (start - starts[0]!) / 100 + 1e-9)).toEqual([]);
       }),
       fuzzParameters,
     );
