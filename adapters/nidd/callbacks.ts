@@ -47,12 +47,11 @@ async function onUplink(context: NiddContext, body: z.output<typeof uplinkData>)
     if (kept.status === 'busy') throw congestion(kept.reason);
     throw new Problem(400, content === undefined ? 'MANDATORY_IE_INCORRECT' : 'MANDATORY_IE_MISSING', reason);
   }
-  // A device that sends is awake. Once the uplink is stored, nothing may make the NEF send it again.
-  const [result] = await Promise.all([
-    host.uplink({ address, content }),
-    host.presence(address, true),
-    reachability.heardFrom(address).catch(() => undefined),
-  ]);
+  const stored = host.uplink({ address, content });
+  // A device that sends is awake. The answer does not wait for this, which is retried while the store cannot write.
+  void host.presence(address, true);
+  reachability.heardFrom(address).catch(() => undefined);
+  const result = await stored;
   if (result.status === 'busy') throw congestion(result.reason);
 }
 

@@ -97,10 +97,13 @@ export class Configurations {
   private async replace(address: string, old: Configuration | undefined): Promise<Configuration> {
     const { state } = this.host;
     if (old) {
-      await this.api.delete(old);
+      if ((await this.ownerOf(old.ref)) === address) await this.api.delete(old);
       await this.forget(address, old);
     }
     const made = (await this.unheardOf(address)) ?? (await this.create(address));
+    // A NEF that lost its data may give out an id again; the earlier holder's messages must not go under it.
+    const earlierOwner = await this.ownerOf(made.ref);
+    if (earlierOwner !== undefined && earlierOwner !== address) await this.lost(earlierOwner, made.ref);
     const [, first] = await Promise.all([
       state.put(ownerKey(made.ref), address),
       state.swap(configurationKey(address), undefined, made),
