@@ -63,6 +63,8 @@ async function onDeliveryStatus(context: NiddContext, body: z.output<typeof deli
     throw new Problem(400, 'MANDATORY_IE_INCORRECT', '/niddDownlinkDataTransfer: is not a link to a delivery');
   if (status === undefined) throw new Problem(400, 'MANDATORY_IE_MISSING', '/deliveryStatus: is missing');
   const result = readStatus(status, body.requestedRetransmissionTime, settings.reliableDataService);
+  // Monitoring cannot be relied on to release it: the device may have been reported awake a moment ago.
+  if (result.type === 'unreachable') result.afterMs ??= settings.reachability?.pause;
   const { match } = await host.receipt({ ref, result });
   if (!settings.reachability || match === 'repeat' || result.type === 'interim' || result.type === 'failed') return;
   const address = await configurations.ownerOf(ref.replace(/\/downlink-data-deliveries\/.*/, ''));

@@ -28,6 +28,6 @@ export function readStatus(status: string, retransmitAt: number | undefined, rel
   }
   if (!status.startsWith('FAILURE')) return { type: 'interim', reason: status };
   if (status === 'FAILURE_TEMPORARILY_NOT_REACHABLE' || retransmitAt !== undefined)
-    return { type: 'retry', reason: status, afterMs: waitUntil(retransmitAt) };
+    return { type: 'unreachable', reason: status, afterMs: waitUntil(retransmitAt) };
   return { type: 'failed', code: 'DELIVERY_FAILED', reason: status };
 }

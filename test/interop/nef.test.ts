@@ -149,7 +149,7 @@ test('an unreachable device, a lost configuration and reachability monitoring', 
   await gateway.reload({ devices: [] });
   await untilNoConfigurations(nef);
   for (const path of ['/3gpp-nidd/v1/gw/configurations', '/3gpp-monitoring-event/v1/gw/subscriptions'])
-    await call('GET', nef.front.url + path);
+    await fetch(nef.front.url + path);
 
   expect(violations(nef)).toEqual([]);
   expect(kinds(nef)).toEqual(
@@ -186,7 +186,7 @@ test('device triggering', async () => {
   nef.sleep(tracker.address);
   await gateway.report(await gateway.send(tracker.id, 'recalled', expiringIn(2000)));
   await gateway.submit('undeliverable');
-  await call('GET', `${nef.front.url}/3gpp-device-triggering/v1/gw/transactions`);
+  await fetch(`${nef.front.url}/3gpp-device-triggering/v1/gw/transactions`);
   await nef.triggers.settle(nef.triggers.transactions.of(tracker.address)[0]!, 'FAILURE');
 
   expect(violations(nef)).toEqual([]);

@@ -71,5 +71,5 @@ export function outcomeOfResult(result: ReceiptResult, status: string, ref: stri
   if (result.type === 'failed') return { ...result, type: 'rejected' };
   // The NEF has the message, so a resend would repeat it; with no link, it ends as an unknown outcome.
   if (result.type === 'interim') return { type: 'submitted', ref: ref ?? `unnamed ${randomUUID()}` };
-  return { ...result, type: 'unreachable' };
+  return result;
 }

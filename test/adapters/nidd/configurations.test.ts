@@ -63,6 +63,7 @@ describe('a configuration', () => {
     nef.once(isCreation, ({ body }, usual) => ((body!.duration = inMs(1000)), usual()));
     await startOn(nef, 'nidd');
     await expectReplaced(nef, await nef.exchanges.next(({ method }) => method === 'DELETE'));
+    expect(creations(nef)).toHaveLength(2);
   });
 
   test('is kept when its renewal meets trouble that passes', async () => {
