@@ -1,6 +1,7 @@
 // From the links that a NEF gives out to references that compare equal, and back to URLs within its origin.
 // The same resource may be named absolutely, relatively, or with the host and prefix from behind the NEF's proxy.
 
+import { randomUUID } from 'node:crypto';
 import type { HttpResponse } from '../http-client.ts';
 
 const standardTail =
@@ -23,10 +24,15 @@ export function refOf(link: unknown, base: string): string | undefined {
   return standardTail.exec(path)?.[1] ?? (url.origin === new URL(base).origin ? path : url.origin + path);
 }
 
-/** `root` ends with the SCS/AS identifier. Undefined for a resource outside the NEF's origin. */
+/** For a resource that the NEF made and gave no link to. Nothing matches it, and it has no URL. */
+export function unnamedRef(): string {
+  return `unnamed:${randomUUID()}`;
+}
+
+/** `root` ends with the SCS/AS identifier. Undefined for a resource that is unnamed or outside the NEF's origin. */
 export function urlOf(ref: string, root: string): string | undefined {
   if (ref.startsWith('/')) return new URL(root).origin + ref;
-  return /^https?:/.test(ref) ? undefined : `${root}/${ref}`;
+  return /^(https?|unnamed):/.test(ref) ? undefined : `${root}/${ref}`;
 }
 
 /** The resource that a POST to `collection` made. */

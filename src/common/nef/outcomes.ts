@@ -1,10 +1,10 @@
 // What a NEF's errors, and its silence, mean for a message.
 
-import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { describeError, type Outcome, type ReceiptResult } from '../../core/adapter.ts';
 import { HttpFailure, type HttpResponse } from '../http-client.ts';
 import { fieldsOf, optionalText, optionalTime } from './fields.ts';
+import { unnamedRef } from './links.ts';
 
 const problemFields = { cause: optionalText, detail: optionalText, title: optionalText };
 
@@ -17,6 +17,7 @@ const errorBody = z.object({
 
 const deviceIsAway = new Set(['TEMPORARILY_NOT_REACHABLE', 'NO_PDN_CONNECTION', 'TRIGGERED', 'NEXT_HOP', 'TIMEOUT']);
 const nefIsAway = new Set([401, 429, 502, 503]);
+const callbackSecret = /(\/callbacks\/[^/\s]+\/)[\w-]+/g;
 const shortestWaitMs = 1000;
 
 export interface NefProblem {
@@ -29,7 +30,8 @@ export interface NefProblem {
 export function problemOf(response: HttpResponse): NefProblem {
   const body = fieldsOf(errorBody, response);
   const { cause, detail, title } = body.problemDetail ?? body;
-  const words = [cause, detail ?? title].filter(Boolean).join(', ').slice(0, 300);
+  // The words go to logs and to applications, and a NEF may quote the callback URL in them.
+  const words = [cause, detail ?? title].filter(Boolean).join(', ').replace(callbackSecret, '$1…').slice(0, 300);
   return {
     cause,
     reason: `HTTP ${response.status}${words && ` ${words}`}`,
@@ -52,7 +54,7 @@ export function outcomeOfError(response: HttpResponse, octets: number): Outcome 
     return { type: 'rejected', code: 'PAYLOAD_TOO_LARGE', reason: `the NEF refused ${octets} octets: ${reason}` };
   // A proxy gave up waiting, and the NEF behind it may have gone on.
   if (status === 504) return { type: 'unknown', reason };
-  // A wrong credential or path loses no message: they wait until it is put right.
+  // A wrong credential, or a path that the NEF calls wrong, loses no message: they wait until it is put right.
   if (nefIsAway.has(status) || status < 400 || cause === 'RESOURCE_URI_STRUCTURE_NOT_FOUND')
     return { type: 'retry', reason, afterMs: retryAfterMs, congested: true };
   if (status >= 500 || status === 408 || cause === 'QUOTA_EXCEEDED')
@@ -70,6 +72,6 @@ export function outcomeOfResult(result: ReceiptResult, status: string, ref: stri
   if (result.type === 'delivered') return { type: 'delivered', note: status };
   if (result.type === 'failed') return { ...result, type: 'rejected' };
   // The NEF has the message, so a resend would repeat it; with no link, it ends as an unknown outcome.
-  if (result.type === 'interim') return { type: 'submitted', ref: ref ?? `unnamed ${randomUUID()}` };
+  if (result.type === 'interim') return { type: 'submitted', ref: ref ?? unnamedRef() };
   return result;
 }

@@ -14,7 +14,7 @@ export async function recall(
   ref: string,
   resultOf: (response: HttpResponse) => ReceiptResult | undefined,
 ): Promise<boolean> {
-  const url = ref.startsWith('unnamed ') ? undefined : client.urlOf(ref);
+  const url = client.urlOf(ref);
   if (url === undefined) return false;
   const hadEnded = async (response: HttpResponse): Promise<boolean> => {
     const result = resultOf(response);

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { problem } from '../../../src/demo/nef/front.ts';
 import { call } from '../../support/http-peer.ts';
-import { startNidd, tracker } from './nef-rig.ts';
+import { isTransfer, startNidd, tracker } from './nef-rig.ts';
 
 const data = Buffer.from('21.5 °C').toString('base64');
 
@@ -90,4 +91,12 @@ describe('the callback URL', () => {
     expect(await causeOf({ niddDownlinkDataTransfer: '/somewhere/1' })).toBe('MANDATORY_IE_MISSING');
     expect(await causeOf({ niddDownlinkDataTransfer: '', deliveryStatus: 'SUCCESS' })).toBe('MANDATORY_IE_INCORRECT');
   });
+});
+
+test('the secret stays out of reports and logs when the NEF quotes the callback URL', async () => {
+  const { nef, gateway, callbackUrl } = await startNidd();
+  nef.once(isTransfer, () => problem(400, 'INVALID_MSG_FORMAT', `cannot reach ${callbackUrl}`));
+  const { failureCause } = await gateway.report(await gateway.send(tracker.id, 'hi'));
+  expect(failureCause).toMatch(/cannot reach http.*\/callbacks\/nef\/…$/);
+  expect(JSON.stringify(gateway.logs.all)).not.toContain(callbackUrl);
 });
