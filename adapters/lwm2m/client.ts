@@ -21,6 +21,7 @@ export type Reach =
 export interface ClientContext {
   exchanges: Exchanges;
   awakeTime: number;
+  blockSize: number;
   presence(client: Client, online: boolean): void;
   expired(client: Client): void;
 }
@@ -35,6 +36,7 @@ export class Client {
   readonly observed = new Set<string>();
   /** The downlink format that the device last took. */
   format: Format | undefined;
+  blockSize: number;
   /** The digest of the last message value that went up. */
   lastValue: string | undefined;
   /** An observation that the device ends is renewed at once only once between Updates, so that two cannot loop. */
@@ -51,6 +53,7 @@ export class Client {
     this.context = context;
     this.registration = registration;
     this.profile = profile;
+    this.blockSize = context.blockSize;
     this.heardAt = registration.updatedAt;
     this.watchClock();
   }

@@ -124,7 +124,7 @@ export class Delivery {
       client.heard();
       client.announce();
     };
-    return sendInBlocks(client.ask, { ...request, late }, this.settings.coap.blockSize);
+    return sendInBlocks(client.ask, { ...request, late }, client);
   }
 
   private describe(format: Format): string {

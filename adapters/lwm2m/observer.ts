@@ -1,9 +1,9 @@
 // Observations (RFC 7641): starting those that a device's profile asks for, and taking their notifications.
 
-import { createHash } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { describeError } from '../../src/core/adapter.ts';
 import type { Client } from './client.ts';
-import { fetchRest } from './coap/block-transfer.ts';
+import { type Fetched, fetchRest } from './coap/block-transfer.ts';
 import type { Verdict } from './coap/endpoint.ts';
 import type { Answer } from './coap/exchanges.ts';
 import * as coap from './coap/message.ts';
@@ -12,7 +12,7 @@ import { formatPath } from './formats/values.ts';
 import type { ReportIncident } from './incidents.ts';
 import { createInstance, knowsFormat, refusesFormat } from './operations.ts';
 import type { Watch } from './profile.ts';
-import type { Uplinks } from './uplinks.ts';
+import type { Origin, Uplinks } from './uplinks.ts';
 
 /** Follows from the registration, whose id is random, so any process that has that knows the observations too. */
 function tokenOf({ registration }: Client, { carries, path }: Watch): Buffer {
@@ -74,7 +74,13 @@ export class Observer {
 
   async notified(client: Client, watch: Watch, notification: coap.CoapMessage, isFirst: boolean): Promise<Verdict> {
     const name = notification.token.toString('hex');
-    if (coap.isSuccess(notification) && !(await this.take(client, watch, notification, isFirst))) return 'later';
+    if (coap.isSuccess(notification) && !(await this.take(client, watch, notification, isFirst))) {
+      const fields = { endpoint: client.endpoint, confirmable: notification.type === 'CON' };
+      this.incident('a notification could not be stored, and was not acknowledged', fields);
+      // In case it does not come again, the next Update has the value read.
+      client.observed.delete(name);
+      return 'later';
+    }
     if (isObserving(notification)) client.observed.add(name);
     else if (client.observed.delete(name) && client.mayObserveAgain) {
       client.mayObserveAgain = false;
@@ -120,14 +126,47 @@ export class Observer {
     return answer;
   }
 
-  /** Resolves to whether the value is on disk. One that comes in blocks is acknowledged only when all are here. */
+  /** Resolves to whether the value, or as much of it as has come, is on disk. */
   private async take(client: Client, watch: Watch, value: coap.Body, isFirst: boolean): Promise<boolean> {
-    if (!coap.readBlock(value, 'Block2')) return this.uplinks.takeObserved(client, watch, value, isFirst);
-    const get = client.request(coap.methods.get, watch.path, accept(coap.readUint(value, 'Content-Format')));
-    const fetched = await client.inTurn(() => fetchRest(client.ask, get, value, this.maxBodySize));
-    if (fetched.type === 'interrupted') return false;
-    if (fetched.type === 'broken') return this.uplinks.keepUndecodable(client, fetched.payload, fetched.reason);
-    return this.uplinks.takeObserved(client, watch, { ...value, payload: fetched.payload }, isFirst);
+    const block = coap.readBlock(value, 'Block2');
+    if (!block || (block.number === 0 && !block.more))
+      return this.uplinks.takeObserved(client, watch, value, { isFirst });
+    // A device may send no further block until this one is acknowledged, so this one is stored by itself.
+    // A first value needs no such care: it is read again with the next Observe.
+    const completes = isFirst ? undefined : `${client.endpoint} ${randomUUID()}`;
+    if (completes && !(await this.uplinks.keepHalf(client, completes, 1, value.payload))) return false;
+    // After the acknowledgement.
+    setImmediate(() => {
+      this.takeRest(client, watch, value, { isFirst, completes }).catch((error: unknown) =>
+        this.complain(client, watch, describeError(error)),
+      );
+    });
+    return true;
+  }
+
+  private async takeRest(client: Client, watch: Watch, first: coap.Body, origin: Origin): Promise<void> {
+    const { uplinks } = this;
+    const { completes } = origin;
+    const { payload, failure } = await client.inTurn(() => this.fetchBlocks(client, watch, first));
+    if (failure !== undefined) await uplinks.keepUndecodable(client, payload, failure, completes);
+    else if (await uplinks.takeObserved(client, watch, { ...first, payload }, origin)) return;
+    else if (completes) await uplinks.keepHalf(client, completes, 2, payload.subarray(first.payload.length));
+    // The next Update then has the value read again.
+    client.observed.delete(tokenOf(client, watch).toString('hex'));
+  }
+
+  /**
+   * A device may serve further blocks only to a request that has the Accept option of the Observe, or lacks it as that
+   * did. Another process may have made that request, so the likelier form is tried first, and then the other.
+   */
+  private async fetchBlocks(client: Client, watch: Watch, first: coap.Body): Promise<Fetched> {
+    const fetch = (options: coap.CoapOption[]): Promise<Fetched> =>
+      fetchRest(client.ask, client.request(coap.methods.get, watch.path, options), first, this.maxBodySize);
+    const named = accept(coap.readUint(first, 'Content-Format'));
+    const [likelier, other] = formatsToAskFor(client, watch)[0] === undefined ? [[], named] : [named, []];
+    const fetched = await fetch(likelier);
+    const gotFurther = fetched.payload.length > first.payload.length;
+    return fetched.failure === undefined || gotFurther || client.reach !== 'listening' ? fetched : fetch(other);
   }
 
   private complain({ endpoint }: Client, { path }: Watch, reason: string): void {

@@ -28,6 +28,7 @@ export class Roster {
     this.context = {
       exchanges,
       awakeTime: settings.awakeTime,
+      blockSize: settings.coap.blockSize,
       presence: ({ endpoint }, online) => void host.presence(endpoint, online),
       expired: ({ endpoint }) => this.drop(endpoint, 'its registration ran out'),
     };

@@ -71,6 +71,10 @@ const dtls = z.strictObject({
   maxHandshakes: count.default(500).describe('Handshakes under way; the oldest gives way.'),
   handshakeTimeout: timeout.prefault('60s').describe('How long a handshake may take.'),
   idleTimeout: timeout.prefault('2d').describe("Ends a silent session. Keep it above the devices' lifetime."),
+  closeNotify: z
+    .boolean()
+    .default(false)
+    .describe('Tells a device when the gateway ends its session. Most then reconnect sooner, but some hang.'),
 });
 
 export const settings = z

@@ -10,6 +10,20 @@ import { encodeSenmlJson } from './formats/senml.ts';
 import { type Entry, FormatError, isWithin } from './formats/values.ts';
 import type { Watch } from './profile.ts';
 
+export interface Origin {
+  /** The value answers an Observe, and is not a notification. */
+  isFirst: boolean;
+  /** The key under which its blocks are stored. */
+  completes?: string;
+}
+
+interface Sorted {
+  messages: (Buffer | string)[];
+  readings: Entry[];
+}
+
+const lastValueKey = ({ endpoint }: Client): string => `last value ${endpoint}`;
+
 /** RFC 8428 4.5.3: a smaller time counts from now. */
 const firstAbsoluteTime = 2 ** 28;
 const lastValueKeptMs = 90 * 86_400_000;
@@ -50,28 +64,32 @@ export class Uplinks {
   }
 
   /** The value that answers an Observe may be an old one, so it is a message only if it is not the last that went up. */
-  async takeObserved(client: Client, watch: Watch, value: coap.Body, isFirst: boolean): Promise<boolean> {
+  async takeObserved(client: Client, watch: Watch, value: coap.Body, { isFirst, completes }: Origin): Promise<boolean> {
     let entries: Entry[];
     try {
       entries = decodeContent(coap.readUint(value, 'Content-Format'), value.payload, watch.path, watch.type);
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
-      return this.keepUndecodable(client, value.payload, error.message);
+      return this.keepUndecodable(client, value.payload, error.message, completes);
     }
-    if (watch.carries === 'readings') return this.store(client, { messages: [], readings: entries });
-    const sorted = this.sort(client, entries);
+    const sorted = watch.carries === 'readings' ? { messages: [], readings: entries } : this.sort(client, entries);
     if (isFirst && sorted.messages.length > 0) {
-      const stored = await this.host.state.get<string>(`last value ${client.endpoint}`);
+      const stored = await this.host.state.get<string>(lastValueKey(client));
       if ([stored, client.lastValue].includes(digestOf(sorted.messages))) return true;
     }
-    return this.store(client, sorted);
+    return this.store(client, sorted, completes);
   }
 
-  async keepUndecodable({ endpoint }: Client, bytes: Buffer, reason: string): Promise<boolean> {
-    return (await this.host.undecodable({ address: endpoint, bytes, reason })).status !== 'busy';
+  /** A long value is stored as its first block and the rest. If no uplink `completes` them, they become a dead letter. */
+  async keepHalf({ endpoint }: Client, key: string, number: 1 | 2, bytes: Buffer): Promise<boolean> {
+    return (await this.host.fragment({ key, address: endpoint, number, total: 2, bytes })).status !== 'busy';
   }
 
-  private sort({ profile }: Client, entries: Entry[]): { messages: (Buffer | string)[]; readings: Entry[] } {
+  async keepUndecodable({ endpoint }: Client, bytes: Buffer, reason: string, completes?: string): Promise<boolean> {
+    return (await this.host.undecodable({ address: endpoint, bytes, reason, completes })).status !== 'busy';
+  }
+
+  private sort({ profile }: Client, entries: Entry[]): Sorted {
     const messages: (Buffer | string)[] = [];
     const readings = entries.filter(({ path, value }) => {
       if (!isWithin(path, profile.uplinkPath) || !(typeof value === 'string' || Buffer.isBuffer(value))) return true;
@@ -82,20 +100,22 @@ export class Uplinks {
     return { messages, readings };
   }
 
-  private async store(client: Client, { messages, readings }: ReturnType<Uplinks['sort']>): Promise<boolean> {
+  private async store(client: Client, { messages, readings }: Sorted, completes?: string): Promise<boolean> {
     const address = client.endpoint;
     const uplinks = messages.map((content): Uplink => ({ address, content }));
     if (readings.length > 0)
       uplinks.push({ address, content: encodeSenmlJson(readings.map(withAbsoluteTime)), verbatim: true });
     const digest = messages.length > 0 ? digestOf(messages) : undefined;
     client.lastValue = digest ?? client.lastValue;
-    const results = await Promise.all(uplinks.map((uplink) => this.host.uplink(uplink)));
+    const results = await Promise.all(
+      uplinks.map((uplink) => this.host.uplink(uplink === uplinks.at(-1) ? { ...uplink, completes } : uplink)),
+    );
     const stored = results.every(({ status }) => status !== 'busy');
     if (!stored) client.lastValue = undefined;
     else if (digest !== undefined && client.profile.watches.some(({ carries }) => carries === 'messages')) {
       // After the uplink and without waiting: if this is lost, a message goes up twice, and never not at all.
       const expiresAt = Date.now() + lastValueKeptMs;
-      this.host.state.put(`last value ${address}`, digest, { expiresAt }).catch(() => undefined);
+      this.host.state.put(lastValueKey(client), digest, { expiresAt }).catch(() => undefined);
     }
     return stored;
   }

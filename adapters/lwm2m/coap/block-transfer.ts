@@ -8,16 +8,22 @@ export type Ask = (request: Request) => Promise<Answer>;
 /** `incomplete` means that the last block never left, so the device cannot have acted on the request. */
 export type TransferAnswer = Answer | { type: 'incomplete'; reason: string };
 
-/** The smaller block size that a 4.13 asks for, if it does. */
-function sizeAskedFor(refusal: coap.Body, sent: number): number | undefined {
+const smallestBlock = 16;
+
+/** The block size to start again with after a 4.13, unless that was about the whole request (RFC 7959 2.9.3). */
+function smallerSize(refusal: coap.Body, offset: number, sent: number): number | undefined {
   if (refusal.code !== '4.13') return undefined;
-  const limit = coap.readBlock(refusal, 'Block1')?.size;
-  return limit !== undefined && limit < sent ? limit : undefined;
+  const asked = coap.readBlock(refusal, 'Block1')?.size;
+  if (asked !== undefined) return asked < sent ? asked : undefined;
+  // A device whose buffer the datagram overran may say no more than 4.13.
+  const isBare = offset === 0 && coap.readUint(refusal, 'Size1') === undefined;
+  return isBare && sent > smallestBlock ? 2 ** (Math.ceil(Math.log2(sent)) - 1) : undefined;
 }
 
-export async function sendInBlocks(ask: Ask, request: Request, blockSize: number): Promise<TransferAnswer> {
+/** `device.blockSize` is lowered when a smaller size turns out to work. */
+export async function sendInBlocks(ask: Ask, request: Request, device: { blockSize: number }): Promise<TransferAnswer> {
   const { payload } = request;
-  for (let offset = 0, size = blockSize; ;) {
+  for (let offset = 0, size = device.blockSize; ;) {
     const piece = payload.subarray(offset, offset + size);
     const more = offset + size < payload.length;
     const options = [...request.options];
@@ -27,7 +33,8 @@ export async function sendInBlocks(ask: Ask, request: Request, blockSize: number
     if (answer.type === 'silence' && more) return { type: 'incomplete', reason: answer.reason };
     if (answer.type !== 'response') return answer;
 
-    const smaller = sizeAskedFor(answer.response, piece.length);
+    const smaller = smallerSize(answer.response, offset, piece.length);
+    if (!more && offset > 0 && coap.isSuccess(answer.response)) device.blockSize = size;
     if (smaller !== undefined) [offset, size] = [0, smaller];
     else if (!more || !coap.isSuccess(answer.response)) return answer;
     else {
@@ -41,16 +48,17 @@ export async function sendInBlocks(ask: Ask, request: Request, blockSize: number
   }
 }
 
-export type Fetched =
-  | { type: 'whole'; payload: Buffer }
-  /** The rest can never be had. */
-  | { type: 'broken'; payload: Buffer; reason: string }
-  | { type: 'interrupted' };
+export interface Fetched {
+  payload: Buffer;
+  /** Why the payload is not the whole. */
+  failure?: string;
+}
 
 /** Completes a response whose first block has come. `get` is the request without Observe. */
 export async function fetchRest(ask: Ask, get: coap.Body, first: coap.Body, limit: number): Promise<Fetched> {
+  const format = coap.readUint(first, 'Content-Format');
   const pieces: Buffer[] = [];
-  const broken = (reason: string): Fetched => ({ type: 'broken', payload: Buffer.concat(pieces), reason });
+  const broken = (failure: string): Fetched => ({ payload: Buffer.concat(pieces), failure });
   const version = coap.optionValue(first, 'ETag');
   for (let response = first, length = 0; ;) {
     const block = coap.readBlock(response, 'Block2');
@@ -60,13 +68,14 @@ export async function fetchRest(ask: Ask, get: coap.Body, first: coap.Body, limi
     length += response.payload.length;
     if (Math.max(length, coap.readUint(response, 'Size2') ?? 0) > limit)
       return broken(`the value is longer than coap.maxBodySize, ${limit} octets`);
-    if (!block.more) return { type: 'whole', payload: Buffer.concat(pieces) };
+    if (!block.more) return { payload: Buffer.concat(pieces) };
 
     const next = coap.blockOption('Block2', { number: length / block.size, more: false, size: block.size });
     const answer = await ask({ ...get, options: [...get.options, next] });
-    if (answer.type !== 'response' || answer.response.code === '5.03') return { type: 'interrupted' };
+    if (answer.type !== 'response') return broken('the device did not send all its blocks');
     response = answer.response;
     if (!coap.isSuccess(response)) return broken(`the device answered ${coap.describeCode(response.code)} for a block`);
+    if ((coap.readUint(response, 'Content-Format') ?? format) !== format) return broken('its blocks differ in format');
     if (version && coap.optionValue(response, 'ETag')?.equals(version) === false)
       return broken('the value changed while its blocks were read');
   }

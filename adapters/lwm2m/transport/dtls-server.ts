@@ -14,6 +14,7 @@ export interface DtlsLimits {
   maxHandshakes: number;
   handshakeTimeout: number;
   idleTimeout: number;
+  closeNotify: boolean;
 }
 
 export interface DtlsUser {
@@ -73,7 +74,6 @@ export class DtlsServer {
     for (const handshake of this.handshakes.values()) if (handshake.claimed === identity) handshake.close();
   }
 
-  /** Tells each client, so that it starts a new handshake and does not wait for a time-out. */
   close(): void {
     for (const session of [...this.handshakes.values(), ...this.sessions.values()]) session.close();
   }

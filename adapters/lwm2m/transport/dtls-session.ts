@@ -10,6 +10,7 @@ export interface SessionOwner {
   readonly addon: DtlsAddon;
   readonly handshakeTimeout: number;
   readonly idleTimeout: number;
+  readonly closeNotify: boolean;
   findKey(identity: string): Promise<Buffer | undefined>;
   opened(session: DtlsSession): void;
   received(session: DtlsSession, plaintext: Buffer): void;
@@ -74,11 +75,13 @@ export class DtlsSession implements Peer {
   /** `quietly` is for a peer whose address may by now be another's, or whose new session would be disturbed. */
   close({ failure, quietly }: { failure?: string; quietly?: boolean } = {}): void {
     if (!this.handle) return;
+    // An alert about a failure, and the answer to the client's own goodbye, are sent whatever the setting.
+    const speaks = this.owner.closeNotify || this.owner.addon.state(this.handle) !== 'open';
     const goodbye = this.owner.addon.close(this.handle);
     this.handle = undefined;
     clearTimeout(this.deadline);
     clearTimeout(this.retransmission);
-    if (goodbye.length > 0 && !quietly) this.wire.send(goodbye);
+    if (goodbye.length > 0 && speaks && !quietly) this.wire.send(goodbye);
     this.owner.ended(this, failure);
   }
 

@@ -174,11 +174,10 @@ describe('after a restart of the gateway', () => {
     expect(device.operations).toEqual(['OBSERVE /19/0/0', 'GET /3/0/16', 'PUT /19/1/0']);
   });
 
-  test('a DTLS device is told that its session has ended, and needs only a new handshake', async () => {
+  test('a DTLS device needs only a new handshake', async () => {
     const { gateway, registered, outcome, nextUplink } = await startRig();
     const device = await registered('safe-1');
     await gateway.restart();
-    await device.link.states.next((state) => state === 'ended');
     const id = await gateway.send('safe-1', 'kept');
     await gateway.untilState(id, 'held');
     await device.link.handshake('safe-1', keys['safe-1']!);

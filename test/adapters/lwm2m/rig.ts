@@ -51,7 +51,7 @@ export async function startRig(adapter?: object, more?: object) {
     securePort,
     connect,
     /** Registered, and observed at /19/0/0. */
-    async registered(name?: string, query?: string) {
+    registered: async (name?: string, query?: string) => {
       const device = await connect(name);
       expect((await device.register(query)).code).toBe('2.01');
       await device.observed();
