@@ -44,6 +44,7 @@ export class MqttAdapter implements Adapter<Part> {
       replyWindowMs: settings.replyWindow,
       answersLastSender: settings.topics.reply !== 'off',
       connectionBound: settings.broker === undefined,
+      presenceEndsWithNode: settings.broker === undefined,
       registerOnPresence: settings.registerOnPresence,
     };
     if (settings.format === 'json')

@@ -5,7 +5,7 @@ import type { AdapterHost, CallbackHandler, LinkState } from './adapter.ts';
 import { durableState } from './durable-state.ts';
 import { describeError, type Log } from './log.ts';
 import { candidateByAddress, type DevicePattern } from './patterns.ts';
-import { persist } from './persist.ts';
+import type { PresenceWriter } from './presence-writer.ts';
 import { provisioningDuty, type Store, StoreUnavailable } from './store.ts';
 
 export interface HostContext {
@@ -13,7 +13,7 @@ export interface HostContext {
   log: Log;
   gatewayId: string;
   nodeId: string;
-  stopped: AbortSignal;
+  presence: PresenceWriter;
   patterns(): DevicePattern[];
   link(state: LinkState): void;
   /** Returns the URL under which the handler is reached. */
@@ -28,7 +28,6 @@ function ownBytes(bytes: Uint8Array): Uint8Array {
 export function createAdapterHost(adapter: string, context: HostContext): AdapterHost {
   const { store, gatewayId, nodeId } = context;
   const log = context.log.child({ adapter });
-  const newestPresence = new Map<string, object>();
   const busy = (error: unknown): { status: 'busy'; reason: string } => {
     if (!(error instanceof StoreUnavailable)) log.error({ err: error }, 'an uplink could not be stored');
     return { status: 'busy', reason: describeError(error) };
@@ -49,19 +48,7 @@ export function createAdapterHost(adapter: string, context: HostContext): Adapte
       store.acceptFragment({ adapter, fragment: { ...fragment, bytes: ownBytes(fragment.bytes) } }).catch(busy),
     undecodable: (letter) => store.acceptUndecodable({ adapter, ...letter, bytes: ownBytes(letter.bytes) }).catch(busy),
     receipt: (receipt) => store.receipt({ queue: adapter, receipt }),
-    async presence(address, online) {
-      const announcement = {};
-      newestPresence.set(address, announcement);
-      const write = async (): Promise<void> => {
-        // A retry must not overwrite what the adapter has said since.
-        if (newestPresence.get(address) !== announcement) return;
-        await store.setPresence({ adapter, address, online, node: nodeId });
-      };
-      await persist(write, context.stopped).catch((error: unknown) =>
-        log.warn({ error: describeError(error) }, 'presence was not stored'),
-      );
-      if (newestPresence.get(address) === announcement) newestPresence.delete(address);
-    },
+    presence: (address, online) => context.presence.announce(address, online),
     async findDevice(address) {
       const candidate = candidateByAddress(context.patterns(), adapter, address);
       const device = await store.findDevice({ adapter, address, candidate });

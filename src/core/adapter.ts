@@ -169,6 +169,8 @@ export interface Traits {
   answersLastSender?: boolean;
   /** Only the process that announced a device's presence can reach it, and one never announced is unavailable. */
   connectionBound?: boolean;
+  /** Its connections end with the process, so the devices of a dead one are offline. */
+  presenceEndsWithNode?: boolean;
   /** A device is registered with the server only while it is online. */
   registerOnPresence?: boolean;
   /** A submitted message that has another route is cancelled after this long, and takes that route. */

@@ -9,6 +9,7 @@ import { Dispatcher } from './dispatcher.ts';
 import type { Log } from './log.ts';
 import type { DevicePattern } from './patterns.ts';
 import type { Policy, QueuePolicy } from './policy.ts';
+import { PresenceWriter } from './presence-writer.ts';
 import { createProvisioner } from './provisioner.ts';
 import type { NodeInfo, Store, StoreEvent } from './store.ts';
 
@@ -25,6 +26,7 @@ export interface GatewayOptions {
 interface Queue {
   dispatcher: Dispatcher;
   adapter?: Adapter;
+  presence?: PresenceWriter;
   provisioner?: Chore;
   removal?: Promise<void>;
   callbacks?: { secret: string; url: string; handler: CallbackHandler };
@@ -45,6 +47,11 @@ const heartbeatMs = 1000;
 /** How long results may take to reach the store once their adapter has stopped. */
 const lastCommitsMs = 2000;
 
+const clockJumpMs = 1000;
+
+/** Changes only when the clock is set. */
+const clockOffset = (): number => Date.now() - Math.round(performance.now());
+
 export class Gateway {
   readonly nodeId = randomBytes(6).toString('hex');
   readonly store: Store;
@@ -55,6 +62,7 @@ export class Gateway {
   private readonly chores: Chore[];
   private readonly stopped = new AbortController();
   private readonly startedAt = Date.now();
+  private clockOffset = clockOffset();
   private paused: string[] = [];
   private trouble: string | undefined;
 
@@ -66,7 +74,7 @@ export class Gateway {
     store.configure(policy);
     store.subscribe((event) => this.onStoreEvent(event));
     this.chores = [
-      new Chore('timers', sweepMs, log, () => store.sweep({ linksUp: this.queuesWithLinkUp() })),
+      new Chore('timers', sweepMs, log, () => this.sweep()),
       new Chore('heartbeat', heartbeatMs, log, () => this.heartbeat().then(() => false)),
       new Chore('import', heartbeatMs, log, () => store.tidyImport({})),
     ];
@@ -94,12 +102,15 @@ export class Gateway {
     const { store, log, gatewayId } = this.options;
     const queue = this.addQueue(name, adapter);
     queue.adapter = adapter;
+    const { connectionBound = false } = adapter.traits;
+    const stopped = this.stopped.signal;
+    queue.presence = new PresenceWriter(name, { store, log, node: this.nodeId, stopped, connectionBound });
     const host = createAdapterHost(name, {
       store,
       log,
       gatewayId,
       nodeId: this.nodeId,
-      stopped: this.stopped.signal,
+      presence: queue.presence,
       patterns: () => this.patterns,
       link: (state) => this.onLink(name, queue.dispatcher, state),
       serve: (secret, handler) => {
@@ -168,8 +179,13 @@ export class Gateway {
     return queue;
   }
 
-  private queuesWithLinkUp(): string[] {
-    return [...this.queues].filter(([, { dispatcher }]) => dispatcher.link.up).map(([name]) => name);
+  private async sweep(): Promise<boolean> {
+    const linksUp = [...this.queues].filter(([, { dispatcher }]) => dispatcher.link.up).map(([name]) => name);
+    const offset = clockOffset();
+    const setBackMs = this.clockOffset - offset;
+    const more = await this.store.sweep({ linksUp, clockSetBackMs: setBackMs > clockJumpMs ? setBackMs : undefined });
+    this.clockOffset = offset;
+    return more;
   }
 
   private onLink(adapter: string, dispatcher: Dispatcher, state: LinkState): void {
@@ -193,7 +209,9 @@ export class Gateway {
   private async heartbeat(): Promise<void> {
     try {
       const probe = this.store.trouble !== undefined;
-      ({ paused: this.paused } = await this.store.heartbeat({ id: this.nodeId, info: this.info(), probe }));
+      const { paused, lapsed } = await this.store.heartbeat({ id: this.nodeId, info: this.info(), probe });
+      this.paused = paused;
+      if (lapsed) for (const { presence } of this.queues.values()) void presence?.repeat();
     } finally {
       this.logTrouble();
     }

@@ -195,9 +195,13 @@ export interface Outflow {
   /** Gives back what the owner has claimed but never heard of, after a claim that ended in an error. */
   abandon(request: { queue: string; owner: string; keep: number[] }): Promise<void>;
   /** Runs due timers, unparks messages whose link is up, and applies retention. True asks for another run now. */
-  sweep(request: { linksUp: string[] }): Promise<boolean>;
+  sweep(request: { linksUp: string[]; clockSetBackMs?: number }): Promise<boolean>;
   /** Renews a node's lease, and takes back the work of nodes whose lease has run out. `probe` forces a write. */
-  heartbeat(request: { id: string; info: NodeInfo; leaving?: boolean; probe?: boolean }): Promise<{ paused: string[] }>;
+  heartbeat(request: { id: string; info: NodeInfo; leaving?: boolean; probe?: boolean }): Promise<{
+    paused: string[];
+    /** It had no lease, so others may have taken its devices for offline. */
+    lapsed: boolean;
+  }>;
 }
 
 export interface Fleet {

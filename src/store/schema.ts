@@ -87,6 +87,7 @@ export const migrations: ((dialect: Dialect) => string)[] = [
       PRIMARY KEY (day, originator, adapter, shard)
     ) ${clustered};
     CREATE TABLE nodes (id ${key} PRIMARY KEY, seen_at ${integer} NOT NULL, info TEXT NOT NULL) ${clustered};
+    CREATE TABLE connections (node ${key}, device ${key}, adapter ${key}, PRIMARY KEY (node, device, adapter)) ${clustered};
   `,
 ];
 

@@ -63,7 +63,7 @@ describe('an error gives line, key and cause', () => {
     ['smpp', 'smp', ':4: adapters.sms.type: unknown type; did you mean smpp?'],
     ['2775', 'http', ':4: adapters.sms.port: expected a number'],
     ['adapter: sms', 'adapter: smss', ':8: devices[0].routes[0].adapter: no adapter is named smss; did you mean sms?'],
-    ['+15550100001', 'call me', ':8: devices[0].routes[0].address: '],
+    ['+15550100001', '+1555 010 0001 ext. 22', ':8: devices[0].routes[0].address: '],
     ['devices:', 'limits: { timeToLive: 60 }\ndevices:', ':5: limits.timeToLive: expected a duration with its unit'],
     ['devices:', 'gateway: {}\ndevices:', ':5: Map keys must be unique'],
     ['  id: mgw@example.net', '  dataDir: x', ':1: gateway.id: is required'],

@@ -174,6 +174,25 @@ describe('claiming and settling', () => {
   });
 });
 
+describe('presence', () => {
+  test("a device's messages go to the node that holds it, and it is offline once that node has gone", async () => {
+    const { store, accept, claim } = await start({
+      adapters: {
+        ...scriptedSettings.adapters,
+        first: { type: 'scripted', connectionBound: true, presenceEndsWithNode: true },
+      },
+    });
+    await store.heartbeat({ id: 'b', info });
+    await store.setPresence({ adapter: 'first', address: '1', online: true, node: 'b' });
+    await store.setPresence({ adapter: 'first', address: '1', online: false, node: 'a' });
+    await accept('one', 'm');
+    expect([ids(await claim('first', 'a')), ids(await claim('first', 'b'))]).toEqual([[], ['m']]);
+    await store.heartbeat({ id: 'b', info, leaving: true });
+    await store.heartbeat({ id: 'a', info });
+    expect((await store.findDevice({ id: 'one' }))?.presence.first?.online).toBe(false);
+  });
+});
+
 describe('records', () => {
   test('of several swaps from one value, one wins', async () => {
     const { store } = await start();

@@ -48,6 +48,7 @@ export function scriptedNetwork() {
       ...Object.fromEntries(
         [
           'connectionBound',
+          'presenceEndsWithNode',
           'answersLastSender',
           'registerOnPresence',
           'cancels',

@@ -76,7 +76,7 @@ async function take(
   progress.phase = 'claimed';
   progress.owner = owner;
   progress.attempt++;
-  progress.claimedAt ??= tx.now;
+  progress.claimedAt = Math.min(progress.claimedAt ?? Infinity, tx.now);
   note(message, tx.now, progress.recalling ? 'recalling' : 'sending', queue);
   rows.updateSlot(tx, message);
   return toClaim(message);

@@ -1,10 +1,8 @@
-// The device table's operations, apart from imports.
+// The device table's operations, apart from imports and presence.
 
-import { type Device, routeKey, type StoredDevice } from '../../core/device.ts';
+import type { Device, StoredDevice } from '../../core/device.ts';
 import { fail } from '../../core/lifecycle.ts';
-import { note } from '../../core/record.ts';
-import { wantedRegistration } from '../../core/registration.ts';
-import { type Fleet, registrationDuty } from '../../core/store.ts';
+import type { Fleet } from '../../core/store.ts';
 import { endOfPrefix, type Transaction } from '../transaction.ts';
 import { advance } from './advance.ts';
 import {
@@ -17,8 +15,7 @@ import {
   writeDevice,
 } from './device-changes.ts';
 import * as rows from './device-rows.ts';
-import { scheduleDuty } from './duty-rows.ts';
-import { deviceLock, firstInLane, updateHistory } from './message-rows.ts';
+import { deviceLock, firstInLane } from './message-rows.ts';
 import type { Operations } from './types.ts';
 
 const sourceNames = { yaml: 'the configuration file', import: 'an import', pattern: 'a pattern' };
@@ -70,22 +67,7 @@ async function yamlConflicts(tx: Transaction, devices: Device[]): Promise<string
   return conflicts.flat();
 }
 
-/** Sends the device's first message on its way, or to the node that now holds the device. */
-async function wakeLane(tx: Transaction, id: string): Promise<void> {
-  const first = await firstInLane(tx, `down ${id}`);
-  if (!first) return;
-  const { progress } = first;
-  if (progress.phase === 'claimed') {
-    progress.woken = true;
-    return updateHistory(tx, first);
-  }
-  if (progress.state === 'held') note(first, tx.now, 'released', 'the device came online');
-  progress.phase = 'routing';
-  progress.skipped = undefined;
-  await advance(tx, first);
-}
-
-type DeviceOperations = 'findDevice' | 'listDevices' | 'syncDevices' | 'removeDevice' | 'setPresence';
+type DeviceOperations = 'findDevice' | 'listDevices' | 'syncDevices' | 'removeDevice';
 
 export const devices: Operations<Pick<Fleet, DeviceOperations>> = {
   findDevice: (tx, query) => ('id' in query ? rows.loadDevice(tx, query.id) : findByAddress(tx, query)),
@@ -131,28 +113,5 @@ export const devices: Operations<Pick<Fleet, DeviceOperations>> = {
       await advance(tx, first);
     }
     return {};
-  },
-
-  async setPresence(tx, { adapter, address, online, node }) {
-    await tx.lock(`address ${routeKey({ adapter, address })}`);
-    const found = await rows.loadByAddress(tx, adapter, address);
-    if (!found) return;
-    const queue = tx.policy.queues[adapter];
-    const registers = tx.policy.registers && queue?.registerOnPresence;
-    const importing = (await rows.importState(tx))?.phase === 'active';
-    await tx.lock(deviceLock(found.id), ...(importing || registers ? [fleetLock] : []));
-    const staged = importing ? await rows.loadStaged(tx, found.id) : undefined;
-    const device = staged ? await foldStaged(tx, staged) : await rows.loadFromTable(tx, found.id);
-    if (!device) return;
-    const before = device.presence[adapter];
-    // The device has since connected to another node, whose word is the newer.
-    if (!online && !tx.exclusive && before?.online && before.node !== undefined && before.node !== node) return;
-    const holder = online && queue?.connectionBound ? node : undefined;
-    if (before?.online !== online || before.node !== holder) {
-      device.presence[adapter] = { online, since: tx.now, node: holder };
-      tx.run('UPDATE devices SET presence = ? WHERE id = ?', JSON.stringify(device.presence), device.id);
-      if (registers) await scheduleDuty(tx, registrationDuty, device.id, wantedRegistration(device, tx.policy));
-    }
-    if (online) await wakeLane(tx, device.id);
   },
 };

@@ -8,6 +8,7 @@ import { imports } from './import.ts';
 import { intake } from './intake.ts';
 import { nodes } from './nodes.ts';
 import { oversight } from './oversight.ts';
+import { presence } from './presence.ts';
 import { records } from './records.ts';
 import { results } from './results.ts';
 import { segments } from './segments.ts';
@@ -25,6 +26,7 @@ const operations: Operations<StoreOperations> = {
   ...sweep,
   ...nodes,
   ...devices,
+  ...presence,
   ...imports,
   ...duties,
   ...records,

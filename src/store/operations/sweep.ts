@@ -102,8 +102,23 @@ async function forgetTheRest(tx: Transaction, before: number): Promise<number> {
   return Math.max(letters.length, records.length, usage.length);
 }
 
+/** Short waits that began before the clock was set back would otherwise last that much longer. */
+function moveTimersBack(tx: Transaction, byMs: number): void {
+  const before = tx.now + byMs;
+  const reach = Math.max(tx.policy.retry.max, tx.policy.retry.unknownDelay, 60_000);
+  for (const [table, column] of [
+    ['messages', 'timer_at'],
+    ['duties', 'due_at'],
+  ]) {
+    const sql = `UPDATE ${table} SET ${column} = ${column} - ? WHERE ${column} > ? AND ${column} <= ?`;
+    tx.run(sql, byMs, Math.max(tx.now, before - reach), before + reach);
+  }
+}
+
 export const sweep: Operations<Pick<Outflow, 'sweep'>> = {
-  async sweep(tx, { linksUp }) {
+  async sweep(tx, { linksUp, clockSetBackMs }) {
+    // With several nodes the clock is the database's, and a node's own does not count.
+    if (clockSetBackMs && tx.exclusive) moveTimersBack(tx, clockSetBackMs);
     const counts = [await runTimers(tx), await timeOutAssemblies(tx), await dropEarlyReceipts(tx)];
     for (const queue of linksUp) counts.push(await unpark(tx, queue));
     const before = tx.now - tx.policy.limits.history;

@@ -1,0 +1,98 @@
+// The gateway under test: one process on SQLite, or several on PostgreSQL, behind load balancers either way.
+
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { freePort } from '../../src/demo/free-port.ts';
+import { type Network, settingsFor } from '../../src/demo/networks.ts';
+import { GatewayProcess, writeConfig } from '../support/gateway-process.ts';
+import { type Balancer, balanceTcp, balanceUdp } from './balancers.ts';
+
+export const adminToken = 'fault-run';
+
+/** The default of `retry.unknownResends`, which bounds how often a device may see a message again. */
+export const unknownResends = 2;
+
+const listeners = ['http', 'things', 'meters'] as const;
+
+export interface Node {
+  process: GatewayProcess;
+  dataDir: string;
+  adminUrl: string;
+  ports: Record<(typeof listeners)[number], number>;
+  inService: boolean;
+}
+
+export interface ClusterOptions {
+  directory: string;
+  size: number;
+  networks: Network[];
+  serverUrl: string;
+  storeUrl?: string;
+  env: NodeJS.ProcessEnv;
+}
+
+export class Cluster {
+  readonly nodes: Node[] = [];
+  url = '';
+  private readonly balancers: Balancer[] = [];
+  private turn = 0;
+
+  async start({ directory, size, networks, serverUrl, storeUrl, env }: ClusterOptions): Promise<void> {
+    const { adapters, devices } = settingsFor(networks);
+    const front = await freePort();
+    this.url = `http://127.0.0.1:${front}`;
+    for (let index = 0; index < size; index++) {
+      const ports = { http: await freePort(), things: await freePort(), meters: await freePort() };
+      const listening = (name: keyof typeof ports): object => ({
+        ...adapters[name],
+        listen: `127.0.0.1:${ports[name]}`,
+      });
+      const [dataDir, admin] = [join(directory, `node-${index}`), `127.0.0.1:${await freePort()}`];
+      mkdirSync(dataDir);
+      const file = writeConfig(dataDir, {
+        gateway: { id: 'mgw@example.net', dataDir, nodeName: `node-${index}` },
+        http: { ...listening('http'), publicUrl: this.url },
+        admin: { listen: admin, token: adminToken },
+        server: { url: serverUrl, timeout: '1s' },
+        store: { url: storeUrl },
+        adapters: { ...adapters, things: listening('things'), meters: listening('meters') },
+        devices,
+        uplink: { default: { addrType: 'AS', addr: 'app@example.net' } },
+        // Only waits are shortened, so that a short run sees many retries.
+        retry: { initial: '50ms', max: '1s', unknownDelay: '500ms' },
+      });
+      this.nodes.push({
+        process: new GatewayProcess(file, { env }),
+        dataDir,
+        adminUrl: `http://${admin}`,
+        ports,
+        inService: true,
+      });
+    }
+    for (const name of listeners) {
+      const port = name === 'http' ? front : Number(String(adapters[name]?.listen).split(':')[1]);
+      this.balancers.push(await (name === 'meters' ? balanceUdp : balanceTcp)(port, () => this.pick(name)));
+    }
+    await Promise.all(this.nodes.map((node) => node.process.start()));
+  }
+
+  takeOutOfService(node: Node): void {
+    node.inService = false;
+    for (const balancer of this.balancers) for (const port of Object.values(node.ports)) balancer.evict(port);
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.nodes.map((node) => node.process.stop('SIGKILL')));
+    for (const balancer of this.balancers) balancer.close();
+  }
+
+  private pick(listener: keyof Node['ports']): number {
+    const up = this.nodes.filter((node) => node.inService);
+    return (up[this.turn++ % up.length] ?? this.nodes[0])?.ports[listener] ?? 0;
+  }
+}
+
+export async function ask(node: Node, path: string): Promise<{ status: number; body: unknown }> {
+  const response = await fetch(node.adminUrl + path, { headers: { authorization: `Bearer ${adminToken}` } });
+  return { status: response.status, body: await response.json() };
+}

@@ -1,0 +1,132 @@
+// A fault run: traffic over every adapter, one fault after another, and then the ledger's verdict.
+// The seed fixes the faults, their order and their lengths; where they hit the traffic is up to the machine.
+
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { StatusView } from '../../src/admin/views.ts';
+import { within } from '../../src/core/deadline.ts';
+import { freePort } from '../../src/demo/free-port.ts';
+import { createNetwork, type Network, networkNames } from '../../src/demo/networks.ts';
+import { startPostgres } from '../support/postgres.ts';
+import { ask, Cluster } from './cluster.ts';
+import { clusterFaults, sabotage, type Scene, singleNodeFaults } from './faults.ts';
+import { Interposer } from './interposer.ts';
+import { Ledger, type Totals } from './ledger.ts';
+import { sendTraffic } from './traffic.ts';
+import { UnsteadyServer } from './unsteady-server.ts';
+
+export interface RunOptions {
+  seed: number;
+  /** A round has each fault once, and SIGKILL three times. */
+  rounds: number;
+  /** More than one run on PostgreSQL. */
+  nodes: number;
+  /** Breaks durability on purpose, to show that the run notices. */
+  sabotaged?: boolean;
+  say?: (line: string) => void;
+}
+
+export interface Verdict extends Totals {
+  faults: number;
+  violations: string[];
+}
+
+const devicesOfEachKind = 6;
+const patienceMs = 120_000;
+
+function seeded(seed: number): Scene['random'] {
+  let state = seed % 2_147_483_647 || 1;
+  return (limit) => (state = (state * 48_271) % 2_147_483_647) % limit;
+}
+
+async function inflict(scene: Scene, { rounds, nodes, sabotaged, say }: RunOptions): Promise<number> {
+  const { random, cluster } = scene;
+  const faults = sabotaged ? sabotage : nodes > 1 ? clusterFaults : singleNodeFaults;
+  let count = 0;
+  for (let round = 0; round < rounds; round++) {
+    const names = sabotaged ? Object.keys(faults) : [...Object.keys(faults), 'SIGKILL', 'SIGKILL'];
+    for (; names.length > 0; count++) {
+      const [name = ''] = names.splice(random(names.length), 1);
+      const node = cluster.nodes[random(nodes)];
+      await delay(500 + random(1500));
+      say?.(`round ${round + 1}: ${name}`);
+      const ended = cluster.nodes.find(({ process }) => !process.isRunning);
+      if (ended) throw new Error(`a node ended by itself:\n${ended.process.log.join('\n')}`);
+      if (node) await faults[name]?.(scene, node);
+    }
+  }
+  return count;
+}
+
+/** Waits until the gateway has nothing left to do. What the ledger still misses then will never come. */
+async function untilIdle({ cluster: { nodes }, ledger }: Scene): Promise<void> {
+  const deadline = performance.now() + patienceMs;
+  for (let busy: string[] = []; ; await delay(200)) {
+    if (performance.now() > deadline)
+      return void ledger.violations.push(`the gateway did not recover: ${busy.join('; ')}`);
+    const views = await Promise.all(
+      nodes.map(async (node) => (await ask(node, '/api/v1/status')).body as Partial<StatusView>),
+    );
+    busy = views.flatMap(({ problems = ['no status'], queues = [] }) => [
+      ...problems,
+      ...queues
+        .filter((queue) => queue.queued + queue.held + queue.submitted > 0)
+        .map((queue) => JSON.stringify(queue)),
+    ]);
+    if (busy.length === 0) return;
+  }
+}
+
+async function explain({ cluster, ledger }: Scene, say: (line: string) => void): Promise<void> {
+  const [node] = cluster.nodes;
+  for (const id of ledger.violations.flatMap((text) => /down-\d+/.exec(text) ?? []).slice(0, 3)) {
+    if (node) say(JSON.stringify((await ask(node, `/api/v1/messages?msgId=${id}`)).body));
+  }
+}
+
+export async function faultRun(options: RunOptions): Promise<Verdict> {
+  const directory = mkdtempSync(join(tmpdir(), 'msgin5g-faults-'));
+  const [ledger, cluster, interposer] = [new Ledger(), new Cluster(), new Interposer(directory)];
+  const server = new UnsteadyServer(ledger, await freePort());
+  const postgres = options.nodes > 1 ? await startPostgres() : undefined;
+  const networks: Network[] = [];
+  const scene: Scene = { cluster, networks, server, ledger, interposer, postgres, random: seeded(options.seed) };
+  const [stopping, abandoned] = [new AbortController(), new AbortController()];
+  try {
+    for (const name of networkNames)
+      networks.push(await createNetwork(name, devicesOfEachKind, (_, text) => ledger.arrive(text)));
+    await server.setMood('well');
+    await cluster.start({
+      directory,
+      size: options.nodes,
+      networks,
+      serverUrl: server.url,
+      storeUrl: postgres?.url,
+      env: interposer.env,
+    });
+    await Promise.all(networks.map(({ simulator }) => simulator.start()));
+    const signals = { stopping: stopping.signal, abandoned: abandoned.signal };
+    const traffic = sendTraffic({ url: cluster.url, networks, ledger }, signals).catch((error: unknown) =>
+      ledger.violations.push(String(error)),
+    );
+    const faults = await inflict(scene, options);
+    stopping.abort();
+    if (!(await within(patienceMs, traffic))) ledger.violations.push('the gateway never acknowledged some messages');
+    await untilIdle(scene);
+    const totals = ledger.close();
+    if (options.say) await explain(scene, options.say);
+    return { ...totals, faults, violations: [...ledger.violations] };
+  } finally {
+    stopping.abort();
+    abandoned.abort();
+    await cluster.stop();
+    await Promise.all([
+      server.setMood('absent'),
+      postgres?.stop(),
+      ...networks.map(({ simulator }) => simulator.stop()),
+    ]);
+    rmSync(directory, { recursive: true, force: true });
+  }
+}

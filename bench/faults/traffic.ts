@@ -1,0 +1,69 @@
+// Messages to and from every simulated device. Like a real sender, each is repeated until it is acknowledged.
+
+import { setTimeout as delay } from 'node:timers/promises';
+import { request } from 'undici';
+import type { Address } from '../../src/core/message.ts';
+import { messageTo } from '../../src/demo/application.ts';
+import type { Network } from '../../src/demo/networks.ts';
+import { unknownResends } from './cluster.ts';
+import type { Ledger } from './ledger.ts';
+
+/** Resolves to the HTTP status, or to 0 if none came. */
+export async function postMessage(url: string, to: Address, payload: string, msgId: string): Promise<number> {
+  try {
+    const response = await request(`${url}/msgg-${to.addrType === 'BC' ? 'bg' : 'l3g'}delivery/v1/deliver-message`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify(messageTo(to, payload, msgId)),
+      headersTimeout: 3000,
+    });
+    await response.body.dump();
+    return response.statusCode;
+  } catch {
+    return 0;
+  }
+}
+
+/** Resolves once `stopping` is aborted and every message that was begun has been acknowledged. */
+export async function sendTraffic(
+  { url, networks, ledger }: { url: string; networks: Network[]; ledger: Ledger },
+  { stopping, abandoned }: { stopping: AbortSignal; abandoned: AbortSignal },
+): Promise<void> {
+  async function downlink({ name }: Network, to: Address): Promise<void> {
+    const isBroadcast = to.addrType === 'BC';
+    // A broadcast keeps its serial number, so handsets drop its repeats however many there are.
+    const id = ledger.open({
+      isUplink: false,
+      lane: isBroadcast ? undefined : to.addr,
+      mostArrivals: isBroadcast ? Infinity : 1 + unknownResends,
+    });
+    // A trigger has no room for a long text.
+    const text = name === 'wake' ? id : ledger.textOf(id);
+    while (!abandoned.aborted) {
+      const status = await postMessage(url, to, text, id);
+      if (status === 204) return ledger.acknowledge(id);
+      if (![0, 429, 503].includes(status)) return void ledger.violations.push(`${id} was refused with HTTP ${status}`);
+      await delay(100);
+    }
+  }
+
+  async function uplink({ simulator }: Network, from: Address, index: number): Promise<void> {
+    // The device decides how often it repeats an uplink that was not acknowledged.
+    const id = ledger.open({ isUplink: true, lane: `from ${from.addr}`, mostArrivals: Infinity });
+    await simulator.uplink?.(index, id);
+    ledger.acknowledge(id);
+  }
+
+  async function repeat(pauseMs: number, send: () => Promise<void>): Promise<void> {
+    while (!stopping.aborted) await Promise.all([send(), delay(pauseMs)]);
+  }
+
+  await Promise.all(
+    networks.flatMap((network) =>
+      network.recipients.flatMap((address, index) => [
+        repeat(200 + index * 7, () => downlink(network, address)),
+        ...(network.simulator.uplink ? [repeat(400 + index * 7, () => uplink(network, address, index))] : []),
+      ]),
+    ),
+  );
+}
