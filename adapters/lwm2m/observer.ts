@@ -101,6 +101,7 @@ export class Observer {
         ? this.askInSomeFormat(client, watch)
         : created;
     });
+    if (answer?.type === 'silence' && client.reach !== 'unregistered') this.complain(client, watch, answer.reason);
     if (answer?.type !== 'response') return false;
     const { response } = answer;
     if (!isObserving(response)) {
@@ -164,9 +165,11 @@ export class Observer {
       fetchRest(client.ask, client.request(coap.methods.get, watch.path, options), first, this.maxBodySize);
     const named = accept(coap.readUint(first, 'Content-Format'));
     const [likelier, other] = formatsToAskFor(client, watch)[0] === undefined ? [[], named] : [named, []];
+    const gotFurther = ({ payload }: Fetched): boolean => payload.length > first.payload.length;
     const fetched = await fetch(likelier);
-    const gotFurther = fetched.payload.length > first.payload.length;
-    return fetched.failure === undefined || gotFurther || client.reach !== 'listening' ? fetched : fetch(other);
+    if (fetched.failure === undefined || gotFurther(fetched) || client.reach !== 'listening') return fetched;
+    const again = await fetch(other);
+    return gotFurther(again) ? again : fetched;
   }
 
   private complain({ endpoint }: Client, { path }: Watch, reason: string): void {

@@ -124,6 +124,8 @@ export class Roster {
   }
 
   private place(client: Client, peer: Peer | undefined, reason = 'the device moved to another address'): void {
+    // A session can end while its request is with the store.
+    if (peer?.closed) return;
     const other = peer && this.byPeer.get(peer.key);
     if (other && other !== client) {
       other.moveTo(undefined, `another device has taken over ${formatEndpoint(peer.remote)}`);

@@ -95,6 +95,8 @@ export class Lwm2mServer implements CoapHandlers {
     try {
       const registration = await registry.byEndpoint(endpoint);
       if (registration && registration.updatedAt <= revokedAt) await registry.remove(registration);
+      // It may have been restored meanwhile.
+      await this.roster.refresh(endpoint);
     } catch (error) {
       this.host.log.warn({ endpoint, error: describeError(error) }, 'a revoked registration could not be removed');
     }

@@ -16,6 +16,7 @@
   "PSK-AES128-CCM8:PSK-AES128-CCM:PSK-AES128-GCM-SHA256:PSK-AES256-GCM-SHA384:PSK-AES128-CBC-SHA256:@SECLEVEL=0"
 
 enum { COOKIE_SIZE = 16, MAX_IDENTITY = 255, MAX_KEY = 64, MAX_RECORD = 16384, MAX_DATAGRAM = 65535, MTU = 1232 };
+enum { RECORD_HEADER = 13 };
 
 typedef struct {
   SSL *ssl;  // NULL once closed
@@ -130,6 +131,18 @@ static void set_input(Session *session, Bytes datagram) {
 
 static bool is_open(Session *session) { return !session->ended && SSL_is_init_finished(session->ssl); }
 
+// OpenSSL 3.0 ends a session at an encrypted record that is too short to hold its tag, and anyone can send one.
+static bool has_short_record(Session *session, Bytes datagram) {
+  size_t overhead = MTU - RECORD_HEADER - DTLS_get_data_mtu(session->ssl);
+  for (size_t at = 0, size; at + RECORD_HEADER <= datagram.size; at += RECORD_HEADER + size) {
+    const unsigned char *header = datagram.data + at;
+    bool is_encrypted = header[3] != 0 || header[4] != 0;
+    size = header[11] << 8 | header[12];
+    if (is_encrypted && size <= overhead) return true;
+  }
+  return false;
+}
+
 static void release(Session *session) {
   SSL_free(session->ssl);
   OPENSSL_cleanse(session, sizeof *session);
@@ -219,6 +232,7 @@ static napi_value js_receive(napi_env env, napi_callback_info info) {
   if (session->ended) return refuse(env, "the DTLS session has ended");
   if (napi_create_array(env, &records) != napi_ok) return NULL;
 
+  if (is_open(session) && has_short_record(session, datagram)) return records;
   set_input(session, datagram);
   unsigned char plaintext[MAX_RECORD];
   int size;

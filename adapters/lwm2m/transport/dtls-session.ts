@@ -50,6 +50,10 @@ export class DtlsSession implements Peer {
     this.deadline = setTimeout(() => this.fail('it did not finish in time'), owner.handshakeTimeout);
   }
 
+  get closed(): boolean {
+    return this.handle === undefined;
+  }
+
   get suite(): string | undefined {
     return this.handle && this.owner.addon.suite(this.handle);
   }

@@ -8,6 +8,8 @@ export interface Peer {
   readonly remote: Endpoint;
   /** The PSK identity that it has proved; absent in the clear. */
   readonly identity?: string;
+  /** True once a DTLS session has ended. */
+  readonly closed?: boolean;
   /** Never throws: a datagram that cannot leave is a lost one. */
   send(datagram: Buffer): void;
 }
