@@ -82,11 +82,16 @@ export class Device {
     this.name = name;
   }
 
+  use(link: Link) {
+    this.link = link;
+    link.onData = (datagram) => this.receive(look(datagram));
+    return this;
+  }
+
   /** Takes a new port. The old one goes deaf. */
   async connect(serverPort: number, key?: string) {
     if (this.link) this.link.onData = () => undefined;
-    this.link = await Link.open(serverPort);
-    this.link.onData = (datagram) => this.receive(look(datagram));
+    this.use(await Link.open(serverPort));
     if (key !== undefined) await this.link.handshake(this.name, key);
     return this;
   }

@@ -66,7 +66,7 @@ export class Link {
 
   hangUp() {
     this.sendRaw(addon.close(this.session!));
-    this.session = undefined;
+    this.state = 'ended';
   }
 
   send(plaintext: Buffer) {
@@ -81,7 +81,7 @@ export class Link {
       this.socket.send(datagram, this.serverPort, '127.0.0.1');
   }
 
-  private receive(datagram: Buffer) {
+  receive(datagram: Buffer) {
     this.wire.push(datagram);
     if (!(this.filter?.(datagram, 'down') ?? true)) return;
     if (!this.session) this.onData(datagram);
