@@ -1,0 +1,73 @@
+// HTTP/1.1 on bare sockets. The rig shares its cores with what it measures, so it must cost as little as it can.
+
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+
+/** Calls `onMessage` for each whole request or response. Bodies must have a Content-Length. */
+function readMessages(socket: Socket, onMessage: (head: string, body: string) => void): void {
+  let pending = '';
+  socket.setNoDelay().setEncoding('latin1');
+  socket.on('data', (text: string) => {
+    pending += text;
+    for (let headEnd; (headEnd = pending.indexOf('\r\n\r\n')) >= 0;) {
+      const head = pending.slice(0, headEnd);
+      const end = headEnd + 4 + Number(/content-length: *(\d+)/i.exec(head)?.[1] ?? 0);
+      if (pending.length < end) return;
+      const body = pending.slice(headEnd + 4, end);
+      pending = pending.slice(end);
+      onMessage(head, body);
+    }
+  });
+}
+
+/** Answers each request with 200 and the JSON that `answer` returns. */
+export async function serveLean(
+  answer: (head: string, body: string) => string,
+): Promise<{ url: string; close(): void }> {
+  const sockets = new Set<Socket>();
+  const server = createServer((socket) => {
+    sockets.add(socket.on('error', () => undefined).on('close', () => sockets.delete(socket)));
+    readMessages(socket, (head, body) => {
+      const json = answer(head, body);
+      socket.write(
+        `HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: ${json.length}\r\n\r\n${json}`,
+      );
+    });
+  });
+  await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening');
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    close() {
+      server.close();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
+
+export interface LeanConnection {
+  /** Rejects unless the answer is a success. One request at a time. */
+  ask(request: string): Promise<void>;
+  close(): void;
+}
+
+export async function connectLean(port: number): Promise<LeanConnection> {
+  const socket = connect(port, '127.0.0.1');
+  await once(socket, 'connect');
+  let waiting: { resolve(): void; reject(error: Error): void } | undefined;
+  readMessages(socket, (head, body) =>
+    head[9] === '2' ? waiting?.resolve() : waiting?.reject(new Error(`${head.slice(0, 12)} ${body}`)),
+  );
+  socket.on('error', () => undefined).on('close', () => waiting?.reject(new Error('the connection closed')));
+  return {
+    ask: (request) =>
+      new Promise((resolve, reject) => {
+        waiting = { resolve, reject };
+        socket.write(request, 'latin1');
+      }),
+    close: () => void socket.destroy(),
+  };
+}
+
+export function postRequest(path: string, json: string, headers = ''): string {
+  return `POST ${path} HTTP/1.1\r\nHost: bench\r\n${headers}Content-Type: application/json\r\nContent-Length: ${json.length}\r\n\r\n${json}`;
+}

@@ -1,0 +1,168 @@
+// 10,000 connected MQTT devices, and QoS 1 in both directions, beside Mosquitto as a bare broker.
+
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { generate, type Packet, parser } from 'mqtt-packet';
+import { freePort } from '../../src/demo/free-port.ts';
+import { BenchedGateway } from '../rig/gateway.ts';
+import { memory, rounded, seconds, until } from '../rig/measures.ts';
+import { messageText, Rig } from '../rig/rig.ts';
+
+const deviceCount = 10_000;
+const messageCount = 50_000;
+const senders = 64;
+
+const secretOf = (name: string): string => `secret-of-${name}`;
+
+/** A client that has one exchange open at a time, and acknowledges whatever it is sent. */
+class Client {
+  private readonly socket: Socket;
+  private answered: ((packet: Packet) => void) | undefined;
+
+  constructor(port: number, onMessage: () => void) {
+    const packets = parser().on('packet', (packet) => {
+      if (packet.cmd !== 'publish') return this.answered?.(packet);
+      this.socket.write(generate({ cmd: 'puback', messageId: packet.messageId }));
+      onMessage();
+    });
+    this.socket = connect({ port, host: '127.0.0.1', noDelay: true }).on('data', (bytes) => packets.parse(bytes));
+  }
+
+  async logIn(name: string, topic: string): Promise<this> {
+    const answer = await this.exchange({
+      cmd: 'connect',
+      clientId: name,
+      username: name,
+      password: Buffer.from(secretOf(name)),
+      keepalive: 600,
+    });
+    if (answer.cmd !== 'connack' || answer.returnCode !== 0) throw new Error(`${name} was not let in`);
+    await this.exchange({ cmd: 'subscribe', messageId: 1, subscriptions: [{ topic, qos: 1 }] });
+    return this;
+  }
+
+  publish(topic: string): Promise<unknown> {
+    return this.exchange({
+      cmd: 'publish',
+      topic,
+      payload: messageText,
+      qos: 1,
+      messageId: 2,
+      dup: false,
+      retain: false,
+    });
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+
+  private exchange(packet: Packet): Promise<Packet> {
+    this.socket.write(generate(packet));
+    return new Promise((resolve) => (this.answered = resolve));
+  }
+}
+
+async function inTurns(count: number, work: (index: number, sender: number) => Promise<unknown>): Promise<void> {
+  let next = 0;
+  await Promise.all(
+    Array.from({ length: senders }, async (_, sender) => {
+      while (next < count) await work(next++, sender);
+    }),
+  );
+}
+
+interface Broker {
+  port: number;
+  pid: number;
+  /** Each resolves when its messages have reached their end. */
+  down(clients: Client[]): Promise<void>;
+  up(publishAll: () => Promise<void>): Promise<void>;
+  onMessage(): void;
+}
+
+async function measure(rig: Rig, name: string, broker: Broker): Promise<object> {
+  const clients: Client[] = [];
+  const idleMb = memory(broker.pid);
+  rig.atEnd(() => clients.forEach((client) => client.close()));
+  await inTurns(deviceCount, async (index) => {
+    clients[index] = await new Client(broker.port, () => broker.onMessage()).logIn(
+      `sensor-${index}`,
+      `msgin5g/sensor-${index}/down`,
+    );
+  });
+  const connectedMb = memory(broker.pid);
+  const publish = async (index: number): Promise<unknown> =>
+    clients[index % deviceCount]?.publish(`msgin5g/sensor-${index % deviceCount}/up`);
+  const down = await seconds(() => broker.down(clients));
+  const up = await seconds(() => broker.up(() => inTurns(messageCount, publish)));
+  return {
+    name,
+    'MB before': idleMb,
+    'MB connected': connectedMb,
+    'kB each': rounded(((connectedMb - idleMb) * 1000) / deviceCount, 1),
+    'down/s': rounded(messageCount / down),
+    'up/s': rounded(messageCount / up),
+  };
+}
+
+async function ours(rig: Rig): Promise<object> {
+  const port = await freePort();
+  const gateway = await BenchedGateway.start(rig, {
+    adapters: { things: { type: 'mqtt', listen: `127.0.0.1:${port}` } },
+    uplink: { default: { addrType: 'AS', addr: 'app@example.net' } },
+  });
+  await gateway.addDevices(deviceCount, (device) => `things,sensor-${device},${secretOf(`sensor-${device}`)}`);
+  // A fresh process, so that what the import left behind does not count as room for connections.
+  await gateway.process.stop();
+  await gateway.startProcess();
+  return measure(rig, 'msgin5g-gateway', {
+    port,
+    pid: gateway.process.pid,
+    onMessage: () => undefined,
+    down: () => rig.untilReported(messageCount, () => rig.flood(gateway, messageCount, (index) => index % deviceCount)),
+    up: (publishAll) => rig.untilReported(messageCount, publishAll),
+  });
+}
+
+async function mosquitto(rig: Rig): Promise<object> {
+  const [port, file] = [await freePort(), join(rig.directory, 'mosquitto.conf')];
+  const settings = [
+    `listener ${port} 127.0.0.1`,
+    'allow_anonymous true',
+    'max_queued_messages 0',
+    'set_tcp_nodelay true',
+    'log_dest none',
+  ];
+  writeFileSync(file, `${settings.join('\n')}\n`);
+  const child = spawn('mosquitto', ['-c', file], { stdio: 'ignore', env: { PATH: `${process.env.PATH}:/usr/sbin` } });
+  await once(child, 'spawn').catch(() =>
+    Promise.reject(new Error('Mosquitto was not found; install the package mosquitto')),
+  );
+  rig.atEnd(() => child.kill('SIGKILL') && once(child, 'exit'));
+  const listens = (probe = connect(port, '127.0.0.1')): Promise<boolean> =>
+    once(probe, 'connect').then(() => Boolean(probe.destroy()));
+  await until(listens, 'Mosquitto', 30_000);
+  const onMessage = (): void => rig.onReport?.('');
+  const application = await new Client(port, onMessage).logIn('application', 'msgin5g/+/up');
+  rig.atEnd(() => application.close());
+  return measure(rig, 'Mosquitto, in memory', {
+    port,
+    pid: child.pid ?? 0,
+    onMessage,
+    down: (clients) =>
+      rig.untilReported(messageCount, () =>
+        inTurns(messageCount, async (index, sender) =>
+          clients[sender]?.publish(`msgin5g/sensor-${index % deviceCount}/down`),
+        ),
+      ),
+    up: (publishAll) => rig.untilReported(messageCount, publishAll),
+  });
+}
+
+export async function mqtt(): Promise<object[]> {
+  return [await Rig.with(mosquitto), await Rig.with(ours)];
+}
