@@ -1,0 +1,39 @@
+# Example alert rules. What to do about each is in docs/runbook.md.
+groups:
+  - name: msgin5g-gateway
+    rules:
+      - alert: GatewayDown
+        expr: up{job="msgin5g-gateway"} == 0
+        for: 1m
+        labels: { severity: page }
+        annotations: { summary: '{{ $labels.instance }} does not answer.' }
+      - alert: GatewayStoreDown
+        expr: msgin5g_store_up == 0
+        for: 30s
+        labels: { severity: page }
+        annotations: { summary: '{{ $labels.instance }} cannot write its store, and refuses new work.' }
+      - alert: GatewayLinkDown
+        expr: msgin5g_link_up == 0
+        for: 2m
+        labels: { severity: page }
+        annotations: { summary: 'The link {{ $labels.queue }} is down; its messages are kept.' }
+      - alert: GatewayBacklog
+        expr: max by (queue) (min_over_time(msgin5g_messages_open{state="queued"}[15m])) > 10000
+        labels: { severity: ticket }
+        annotations: { summary: '{{ $labels.queue }} has had a backlog for 15 minutes.' }
+      - alert: GatewayFailures
+        expr: >
+          sum by (queue) (rate(msgin5g_messages_finished_total{state!="delivered"}[10m]))
+          / sum by (queue) (rate(msgin5g_messages_finished_total[10m])) > 0.05
+        for: 10m
+        labels: { severity: ticket }
+        annotations: { summary: 'More than 5% of the messages on {{ $labels.queue }} fail.' }
+      - alert: GatewayDeadLetters
+        expr: delta(msgin5g_dead_letters[1h]) > 0
+        labels: { severity: ticket }
+        annotations: { summary: 'There are new dead letters.' }
+      - alert: GatewayLeftPaused
+        expr: msgin5g_queue_paused == 1
+        for: 1h
+        labels: { severity: ticket }
+        annotations: { summary: '{{ $labels.queue }} has been paused for an hour.' }

@@ -1,0 +1,1289 @@
+# Generated from the code by `npm run docs`.
+openapi: 3.1.0
+info:
+  title: msgin5g-gateway admin API
+  description: Served on `admin.listen`. Every operation needs an admin token.
+  version: '1'
+servers:
+  - url: http://127.0.0.1:8539/api/v1
+security:
+  - token: []
+paths:
+  /activity:
+    get:
+      operationId: activity
+      summary: The answering node's messages, second by second, for the last five
+        minutes
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  seconds:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        at:
+                          type: string
+                          format: date-time
+                        accepted:
+                          type: integer
+                        delivered:
+                          type: integer
+                        failed:
+                          type: integer
+                        medianMs:
+                          type: number
+                        p99Ms:
+                          type: number
+                      required:
+                        - at
+                        - accepted
+                        - delivered
+                        - failed
+                required:
+                  - seconds
+        default:
+          $ref: '#/components/responses/Problem'
+  /adapters/{name}/pause:
+    post:
+      operationId: pause
+      summary: Stop sending on an adapter, on every node and across restarts; messages
+        are still taken and kept
+      parameters:
+        - name: name
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  paused:
+                    type: boolean
+                required:
+                  - paused
+        default:
+          $ref: '#/components/responses/Problem'
+  /adapters/{name}/resume:
+    post:
+      operationId: resume
+      summary: Send on a paused adapter again
+      parameters:
+        - name: name
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  paused:
+                    type: boolean
+                required:
+                  - paused
+        default:
+          $ref: '#/components/responses/Problem'
+  /status:
+    get:
+      operationId: status
+      summary: Links, queues and nodes
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  gatewayId:
+                    type: string
+                  version:
+                    type: string
+                  store:
+                    type: string
+                    enum:
+                      - sqlite
+                      - postgres
+                  running:
+                    type: boolean
+                  ready:
+                    type: boolean
+                  problems:
+                    type: array
+                    items:
+                      type: string
+                    description: Why it is not ready.
+                  devices:
+                    type: integer
+                  deadLetters:
+                    type: integer
+                  reassemblies:
+                    type: integer
+                  pendingRegistrations:
+                    type: integer
+                  queues:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          description: An adapter's name, or `@` and a next hop.
+                        type:
+                          type: string
+                        link:
+                          description: As the answering node sees it.
+                          type: object
+                          properties:
+                            up:
+                              type: boolean
+                            detail:
+                              type: string
+                          required:
+                            - up
+                        callbackUrl:
+                          description: Where its network calls back. It holds a secret.
+                          type: string
+                        paused:
+                          type: boolean
+                        queued:
+                          type: integer
+                        held:
+                          type: integer
+                        submitted:
+                          type: integer
+                      required:
+                        - name
+                        - paused
+                        - queued
+                        - held
+                        - submitted
+                  nodes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                        version:
+                          type: string
+                        startedAt:
+                          type: string
+                          format: date-time
+                        answering:
+                          type: boolean
+                        links:
+                          type: object
+                          propertyNames:
+                            type: string
+                          additionalProperties:
+                            type: object
+                            properties:
+                              up:
+                                type: boolean
+                              detail:
+                                type: string
+                            required:
+                              - up
+                      required:
+                        - name
+                        - version
+                        - startedAt
+                        - answering
+                        - links
+                required:
+                  - gatewayId
+                  - version
+                  - store
+                  - running
+                  - ready
+                  - problems
+                  - devices
+                  - deadLetters
+                  - reassemblies
+                  - pendingRegistrations
+                  - queues
+                  - nodes
+        default:
+          $ref: '#/components/responses/Problem'
+  /usage:
+    get:
+      operationId: usage
+      summary: Messages, parts and bytes by day (UTC), originator and adapter
+      parameters:
+        - name: from
+          in: query
+          required: false
+          schema:
+            default: 1970-01-01
+            type: string
+            format: date
+        - name: to
+          in: query
+          required: false
+          schema:
+            default: 9999-12-31
+            type: string
+            format: date
+        - name: after
+          in: query
+          required: false
+          schema:
+            description: The `next` of the page before.
+            type: string
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 1000
+            type: integer
+            minimum: 1
+            maximum: 1000
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  usage:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        day:
+                          type: string
+                          format: date
+                        originator:
+                          type: string
+                        adapter:
+                          type: string
+                        messages:
+                          type: integer
+                        parts:
+                          type: integer
+                        bytes:
+                          type: integer
+                      required:
+                        - day
+                        - originator
+                        - adapter
+                        - messages
+                        - parts
+                        - bytes
+                  next:
+                    type: string
+                required:
+                  - usage
+        default:
+          $ref: '#/components/responses/Problem'
+  /messages/{id}/cancel:
+    post:
+      operationId: cancel
+      summary: Fail a message that has not left yet, with a report
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema:
+            type: integer
+            minimum: 0
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {}
+        default:
+          $ref: '#/components/responses/Problem'
+  /outcomes:
+    get:
+      operationId: outcomes
+      summary: How far a message has come, for each of its recipients
+      parameters:
+        - name: msgId
+          in: query
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+        - name: after
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 500
+            type: integer
+            minimum: 1
+            maximum: 1000
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  outcomes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        recipient:
+                          type: object
+                          properties:
+                            addrType:
+                              type: string
+                            addr:
+                              type: string
+                          required:
+                            - addrType
+                            - addr
+                        state:
+                          type: string
+                          enum:
+                            - queued
+                            - held
+                            - submitted
+                            - delivered
+                            - failed
+                            - expired
+                        failureCause:
+                          type: string
+                      required:
+                        - recipient
+                        - state
+                  next:
+                    type: string
+                required:
+                  - outcomes
+        default:
+          $ref: '#/components/responses/Problem'
+  /messages:
+    post:
+      operationId: send
+      summary: Send a message as an operator
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                to:
+                  type: object
+                  properties:
+                    addrType:
+                      type: string
+                      enum:
+                        - UE
+                        - AS
+                        - GROUP
+                        - TOPIC
+                        - BC
+                    addr:
+                      type: string
+                      minLength: 1
+                      maxLength: 256
+                  required:
+                    - addrType
+                    - addr
+                payload:
+                  type: string
+                from:
+                  description: An AS Service ID; by default, `gateway.id`.
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                msgId:
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                appId:
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                priority:
+                  type: string
+                  enum:
+                    - HIGH
+                    - MIDDLE
+                    - LOW
+                timeToLiveMs:
+                  type: integer
+                  exclusiveMinimum: 0
+                storeAndForward:
+                  default: true
+                  type: boolean
+              required:
+                - to
+                - payload
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  msgId:
+                    type: string
+                required:
+                  - msgId
+        default:
+          $ref: '#/components/responses/Problem'
+    get:
+      operationId: trace
+      summary: "Whole timelines: the messages with one id, or a device's latest, each
+        with its report"
+      parameters:
+        - name: msgId
+          in: query
+          required: false
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+        - name: device
+          in: query
+          required: false
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+        - name: q
+          in: query
+          required: false
+          schema:
+            description: A message id, or else a device's id or address.
+            type: string
+            minLength: 1
+            maxLength: 256
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 20
+            type: integer
+            minimum: 1
+            maximum: 1000
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  messages:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        id:
+                          type: integer
+                          description: The store's number for it, by which it is cancelled.
+                        msgId:
+                          type: string
+                        kind:
+                          type: string
+                          enum:
+                            - downlink
+                            - uplink
+                            - forward
+                            - report
+                            - notice
+                        originator:
+                          type: object
+                          properties:
+                            addrType:
+                              type: string
+                            addr:
+                              type: string
+                          required:
+                            - addrType
+                            - addr
+                        recipient:
+                          type: object
+                          properties:
+                            addrType:
+                              type: string
+                            addr:
+                              type: string
+                          required:
+                            - addrType
+                            - addr
+                        state:
+                          type: string
+                          enum:
+                            - queued
+                            - held
+                            - submitted
+                            - delivered
+                            - failed
+                            - expired
+                        failureCause:
+                          type: string
+                        waitingBecause:
+                          description: 'For a message that has not ended: what last stopped it.'
+                          type: string
+                        queue:
+                          type: string
+                        payload:
+                          type: string
+                        report:
+                          description: 'For a report: what it says.'
+                          type: string
+                        retryOf:
+                          description: The dead letter that it was made from.
+                          type: integer
+                        createdAt:
+                          type: string
+                          format: date-time
+                        expiresAt:
+                          type: string
+                          format: date-time
+                        history:
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              at:
+                                type: string
+                                format: date-time
+                              event:
+                                type: string
+                              detail:
+                                type: string
+                            required:
+                              - at
+                              - event
+                      required:
+                        - id
+                        - msgId
+                        - kind
+                        - originator
+                        - recipient
+                        - state
+                        - queue
+                        - createdAt
+                        - expiresAt
+                        - history
+                required:
+                  - messages
+        default:
+          $ref: '#/components/responses/Problem'
+  /imports/{importId}/activate:
+    post:
+      operationId: activateImport
+      summary: Make all staged rows take effect at once, unless the answer lists
+        problems
+      parameters:
+        - name: importId
+          in: path
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                dryRun:
+                  default: false
+                  description: Only check them.
+                  type: boolean
+              required: []
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  added:
+                    type: integer
+                  updated:
+                    type: integer
+                  problems:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        row:
+                          type: integer
+                        column:
+                          type: string
+                        cause:
+                          type: string
+                      required:
+                        - row
+                        - column
+                        - cause
+                required:
+                  - added
+                  - updated
+                  - problems
+        default:
+          $ref: '#/components/responses/Problem'
+  /imports:
+    post:
+      operationId: beginImport
+      summary: Begin an import. One runs at a time, and one that is silent for a
+        minute is discarded
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  importId:
+                    type: string
+                    minLength: 1
+                    maxLength: 256
+                required:
+                  - importId
+        default:
+          $ref: '#/components/responses/Problem'
+  /imports/{importId}:
+    delete:
+      operationId: discardImport
+      summary: Drop the staged rows
+      parameters:
+        - name: importId
+          in: path
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {}
+        default:
+          $ref: '#/components/responses/Problem'
+  /devices/{id}:
+    get:
+      operationId: getDevice
+      summary: One device, with its presence, registration and provisioning
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  id:
+                    type: string
+                  source:
+                    type: string
+                    enum:
+                      - yaml
+                      - import
+                      - pattern
+                  payload:
+                    type: string
+                  routes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        adapter:
+                          type: string
+                        address:
+                          type: string
+                        hasSecret:
+                          type: boolean
+                        options:
+                          type: object
+                          propertyNames:
+                            type: string
+                          additionalProperties: {}
+                        presence:
+                          type: object
+                          properties:
+                            online:
+                              type: boolean
+                            since:
+                              type: string
+                              format: date-time
+                          required:
+                            - online
+                            - since
+                      required:
+                        - adapter
+                        - address
+                        - hasSecret
+                  uplink:
+                    type: object
+                    properties:
+                      addrType:
+                        type: string
+                      addr:
+                        type: string
+                    required:
+                      - addrType
+                      - addr
+                  availability:
+                    type: object
+                    properties:
+                      start:
+                        type: string
+                        format: date-time
+                      duration:
+                        type: string
+                      every:
+                        type: string
+                      maxSize:
+                        type: string
+                    required:
+                      - start
+                      - duration
+                  storeAndForward:
+                    type: boolean
+                  topics:
+                    type: array
+                    items:
+                      type: string
+                  duties:
+                    description: Its registration with the server, and its configuration in
+                      networks.
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        kind:
+                          type: string
+                          description: '`register`, or `provision` and an adapter.'
+                        state:
+                          type: string
+                          enum:
+                            - pending
+                            - done
+                            - failing
+                        error:
+                          type: string
+                      required:
+                        - kind
+                        - state
+                required:
+                  - id
+                  - source
+                  - routes
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      operationId: removeDevice
+      summary: Remove a device, and fail its queued messages with reports
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {}
+        default:
+          $ref: '#/components/responses/Problem'
+  /devices:
+    get:
+      operationId: listDevices
+      summary: Devices in the order of their ids
+      parameters:
+        - name: prefix
+          in: query
+          required: false
+          schema:
+            description: The start of an id or of an address.
+            type: string
+            maxLength: 256
+        - name: after
+          in: query
+          required: false
+          schema:
+            description: The `next` of the page before.
+            type: string
+            minLength: 1
+            maxLength: 256
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 100
+            type: integer
+            minimum: 1
+            maximum: 1000
+        - name: duties
+          in: query
+          required: false
+          schema:
+            default: 'false'
+            description: Include registration and provisioning.
+            type: string
+            enum:
+              - 'true'
+              - 'false'
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  devices:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        id:
+                          type: string
+                        source:
+                          type: string
+                          enum:
+                            - yaml
+                            - import
+                            - pattern
+                        payload:
+                          type: string
+                        routes:
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              adapter:
+                                type: string
+                              address:
+                                type: string
+                              hasSecret:
+                                type: boolean
+                              options:
+                                type: object
+                                propertyNames:
+                                  type: string
+                                additionalProperties: {}
+                              presence:
+                                type: object
+                                properties:
+                                  online:
+                                    type: boolean
+                                  since:
+                                    type: string
+                                    format: date-time
+                                required:
+                                  - online
+                                  - since
+                            required:
+                              - adapter
+                              - address
+                              - hasSecret
+                        uplink:
+                          type: object
+                          properties:
+                            addrType:
+                              type: string
+                            addr:
+                              type: string
+                          required:
+                            - addrType
+                            - addr
+                        availability:
+                          type: object
+                          properties:
+                            start:
+                              type: string
+                              format: date-time
+                            duration:
+                              type: string
+                            every:
+                              type: string
+                            maxSize:
+                              type: string
+                          required:
+                            - start
+                            - duration
+                        storeAndForward:
+                          type: boolean
+                        topics:
+                          type: array
+                          items:
+                            type: string
+                        duties:
+                          description: Its registration with the server, and its configuration in
+                            networks.
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              kind:
+                                type: string
+                                description: '`register`, or `provision` and an adapter.'
+                              state:
+                                type: string
+                                enum:
+                                  - pending
+                                  - done
+                                  - failing
+                              error:
+                                type: string
+                            required:
+                              - kind
+                              - state
+                      required:
+                        - id
+                        - source
+                        - routes
+                  next:
+                    type: string
+                required:
+                  - devices
+        default:
+          $ref: '#/components/responses/Problem'
+  /imports/{importId}/rows:
+    post:
+      operationId: stageRows
+      summary: Stage rows. Those with one id are that device's routes, in order; one
+        with a problem is left out
+      parameters:
+        - name: importId
+          in: path
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                rows:
+                  maxItems: 1000
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      row:
+                        type: integer
+                        description: Its row or line in the file, for errors.
+                      id:
+                        type: string
+                      adapter:
+                        type: string
+                      address:
+                        type: string
+                      secret:
+                        description: Left out, the stored one is kept.
+                        type: string
+                      payload:
+                        type: string
+                      options:
+                        type: object
+                        propertyNames:
+                          type: string
+                        additionalProperties: {}
+                      profile:
+                        description: '`uplink`, `availability`, `storeAndForward` and `topics`. Left
+                          out, the stored ones are kept.'
+                        type: object
+                        propertyNames:
+                          type: string
+                        additionalProperties: {}
+                    required:
+                      - row
+                      - id
+                      - adapter
+                      - address
+              required:
+                - rows
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  added:
+                    type: integer
+                  updated:
+                    type: integer
+                  problems:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        row:
+                          type: integer
+                        column:
+                          type: string
+                        cause:
+                          type: string
+                      required:
+                        - row
+                        - column
+                        - cause
+                required:
+                  - added
+                  - updated
+                  - problems
+        default:
+          $ref: '#/components/responses/Problem'
+  /dead-letters/{id}:
+    delete:
+      operationId: dropDeadLetter
+      summary: Delete a dead letter
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema:
+            type: integer
+            minimum: 0
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {}
+        default:
+          $ref: '#/components/responses/Problem'
+  /dead-letters:
+    get:
+      operationId: listDeadLetters
+      summary: What could not be routed or decoded, the latest first
+      parameters:
+        - name: before
+          in: query
+          required: false
+          schema:
+            description: The `next` of the page before.
+            type: integer
+            minimum: 0
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 100
+            type: integer
+            minimum: 1
+            maximum: 1000
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  deadLetters:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        id:
+                          type: integer
+                        at:
+                          type: string
+                          format: date-time
+                        cause:
+                          type: string
+                        adapter:
+                          type: string
+                        address:
+                          type: string
+                        device:
+                          type: string
+                        msgId:
+                          type: string
+                        bytes:
+                          type: string
+                          description: Base64.
+                        text:
+                          description: The bytes, where they are UTF-8.
+                          type: string
+                        retryable:
+                          type: boolean
+                      required:
+                        - id
+                        - at
+                        - cause
+                        - bytes
+                        - retryable
+                  next:
+                    type: integer
+                required:
+                  - deadLetters
+        default:
+          $ref: '#/components/responses/Problem'
+  /dead-letters/{id}/retry:
+    post:
+      operationId: retryDeadLetter
+      summary: Route a dead letter again, as a new message. If that is refused, the
+        letter stays
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema:
+            type: integer
+            minimum: 0
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  msgId:
+                    type: string
+        default:
+          $ref: '#/components/responses/Problem'
+  /changes:
+    get:
+      operationId: listChanges
+      summary: The latest changes made through the admin API and the commands
+      parameters:
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 100
+            type: integer
+            minimum: 1
+            maximum: 1000
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  changes:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        at:
+                          type: string
+                          format: date-time
+                        by:
+                          type: string
+                        change:
+                          type: string
+                      required:
+                        - at
+                        - by
+                        - change
+                required:
+                  - changes
+        default:
+          $ref: '#/components/responses/Problem'
+  /backup:
+    get:
+      operationId: backup
+      summary: A consistent copy of the SQLite store, made while the gateway runs
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/vnd.sqlite3: {}
+        default:
+          $ref: '#/components/responses/Problem'
+components:
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+  responses:
+    Problem:
+      description: Not done; `detail` says why.
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            properties:
+              title:
+                type: string
+              status:
+                type: integer
+              detail:
+                type: string
+              cause:
+                type: string
+              invalidParams:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    param:
+                      type: string
+                    reason:
+                      type: string
+                  required:
+                    - param
+                    - reason
+            required:
+              - title
+              - status
+              - detail
+              - cause
+  schemas: {}

@@ -1,0 +1,88 @@
+// The configuration's reference page and JSON Schema, from the schemas that check the file.
+
+import { adapterTypeNames, loadAdapterType } from '../src/config/adapter-types.ts';
+import { configSchema } from '../src/config/schema.ts';
+import { branchesOf, type JsonSchema, jsonSchemaOf } from '../src/config/typed-values.ts';
+
+const types = (await Promise.all(adapterTypeNames().map(loadAdapterType))).filter((type) => type !== undefined);
+
+const cell = (text: string): string => text.replaceAll('|', '\\|');
+
+export function markdownTable(heading: string[], rows: string[][]): string {
+  return [heading, heading.map(() => '---'), ...rows].map((row) => `| ${row.map(cell).join(' | ')} |`).join('\n');
+}
+
+const typeWords: Record<string, string> = {
+  string: 'text',
+  integer: 'number',
+  object: 'mapping',
+  'duration-with-unit': 'duration',
+  uri: 'URL',
+};
+
+function kindOf(schema: JsonSchema): string {
+  const kinds = branchesOf(schema).flatMap(
+    ({ type = 'any', format = type, items, const: only, enum: choices = only === undefined ? undefined : [only] }) => {
+      if (choices) return choices.map((choice) => `\`${String(choice)}\``);
+      return items ? `list of ${kindOf(items).replace('mapping', 'mappings')}` : (typeWords[format] ?? format);
+    },
+  );
+  return [...new Set(kinds)].join(', ');
+}
+
+function rowsOf(schema: JsonSchema, path: string): string[][] {
+  const rows = branchesOf(schema).flatMap(({ properties = {}, required = [], items, additionalProperties }) => [
+    ...Object.entries(properties).flatMap(([key, child]) => {
+      const name = path === '' ? key : `${path}.${key}`;
+      const usual = JSON.stringify(child.default ?? {}).replaceAll('"', '');
+      const fallback = required.includes(key) ? 'required' : usual === '{}' || usual === '[]' ? '' : `\`${usual}\``;
+      return [[`\`${name}\``, kindOf(child), fallback, child.description ?? ''], ...rowsOf(child, name)];
+    }),
+    ...(items ? rowsOf(items, `${path}[]`) : []),
+    ...(typeof additionalProperties === 'object' ? rowsOf(additionalProperties, `${path}.NAME`) : []),
+  ]);
+  return [...new Map(rows.map((row) => [row[0], row])).values()];
+}
+
+function section(title: string, schema: JsonSchema, path = ''): string {
+  return `${title}\n\n${markdownTable(['Setting', 'Type', 'Default', 'Meaning'], rowsOf(schema, path))}\n`;
+}
+
+export function settingsPage(introduction: string): string {
+  const { adapters: _, ...sections } = jsonSchemaOf(configSchema).properties ?? {};
+  return [
+    introduction,
+    ...Object.entries(sections).map(([name, schema]) => section(`## ${name}`, schema, name)),
+    '## adapters\n\nEach key is a name of your choice, and holds a `type` and the settings of that type.\n',
+    ...types.flatMap(({ type, role, settings, routeOptions }) => [
+      section(`### ${type}\n\nRole ${role}. See [its page](adapters/${type}.md).`, jsonSchemaOf(settings)),
+      ...(routeOptions ? [section("A route's `options`:", jsonSchemaOf(routeOptions))] : []),
+    ]),
+  ].join('\n');
+}
+
+/** An editor reads `0123` as a number and `${PORT}` as text, and the gateway takes both for what the setting needs. */
+function lenient(_: string, value: unknown): unknown {
+  const { type, format, enum: choices, const: only, ...rest } = (value ?? {}) as JsonSchema;
+  if (typeof type !== 'string' || only !== undefined || choices) return value;
+  if (type === 'string')
+    return { ...rest, type: ['string', 'number'], pattern: undefined, ...(format && { $comment: format }) };
+  return { ...(value as object), type: type === 'object' || type === 'array' ? [type, 'null'] : [type, 'string'] };
+}
+
+export function settingsSchema(): string {
+  const whole = jsonSchemaOf(configSchema);
+  const cases = types.map(({ type, settings }) => {
+    const { properties, $schema: _, ...rest } = jsonSchemaOf(settings) as JsonSchema & { $schema?: string };
+    return {
+      ...rest,
+      properties: { type: { const: type }, ...properties },
+      required: ['type', ...(rest.required ?? [])],
+    };
+  });
+  const adapters = { ...whole.properties?.adapters, additionalProperties: { oneOf: cases } };
+  return JSON.stringify(
+    { ...whole, title: 'msgin5g-gateway configuration', properties: { ...whole.properties, adapters } },
+    lenient,
+  );
+}

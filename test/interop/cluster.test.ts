@@ -1,0 +1,177 @@
+// Several nodes on one PostgreSQL database. The gateway's other tests also run on PostgreSQL, with one node.
+
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { postMessage } from '../../bench/faults/traffic.ts';
+import { createDatabase, type Postgres, query, startPostgres } from '../../bench/support/postgres.ts';
+import { createNetwork, settingsFor } from '../../src/demo/networks.ts';
+import { openPostgresStore } from '../../src/store/postgres/index.ts';
+import { app, ue, writeConfig } from '../support/gateway.ts';
+import { startScriptedServer } from '../support/http-peer.ts';
+import { Inbox } from '../support/inbox.ts';
+import { gatewayProcess } from '../support/process.ts';
+import { startScripted } from '../support/scripted-adapter.ts';
+
+const delivered = { type: 'delivered' } as const;
+
+let postgres: Postgres;
+beforeAll(async () => void (postgres = await startPostgres()));
+afterAll(() => postgres.stop());
+
+async function twoNodes(settings: object = {}) {
+  const server = await startScriptedServer();
+  const shared = {
+    store: { url: await createDatabase(postgres.url) },
+    server: { url: server.url },
+    http: { publicUrl: 'http://127.0.0.1:1' },
+    ...settings,
+  };
+  const [a, b] = await Promise.all([startScripted(shared), startScripted(shared)]);
+  const sent = new Inbox<string>();
+  for (const [name, { network }] of Object.entries({ a, b }))
+    network.outcome = ({ text }) => (sent.push(`${name} ${text}`), delivered);
+  return { a, b, server, sent, texts: () => sent.all.map((line) => line.slice(2)) };
+}
+
+describe('any node takes any request', () => {
+  test('nodes that start together migrate once, register each device once, and list each other', async () => {
+    const { a, server } = await twoNodes();
+    await expect
+      .poll(async () => (await a.gateway.admin('GET', '/status')).body)
+      .toMatchObject({ pendingRegistrations: 0, nodes: [{}, {}] });
+    expect(server.registered.all).toHaveLength(3);
+  });
+
+  test('a repeat at the other node is dropped, and order holds across both', async () => {
+    const { a, b, sent, texts } = await twoNodes();
+    const wanted = Array.from({ length: 40 }, (_, index) => `m${index}`);
+    for (const msgId of wanted) await Promise.all([a, b].map(({ gateway }) => gateway.send('one', msgId, { msgId })));
+    await sent.count(wanted.length);
+    expect(texts()).toEqual(wanted);
+  });
+
+  test('segments, the parts of an uplink, and a receipt may each come to the other node', async () => {
+    const { a, b, server } = await twoNodes({ adapters: { first: { startsDown: true } } });
+    a.network.outcome = () => ({ type: 'submitted', ref: 'R' });
+    a.network.hosts.first!.link({ up: true });
+    const segment = (segNumb: number) => ({ msgId: 'm', segInd: true, segParams: { segNumb, totalSegCount: 2 } });
+    await Promise.all([a.gateway.send('one', 'x', segment(1)), b.gateway.send('one', 'y', segment(2))]);
+    expect((await a.network.sent.next()).text).toBe('xy');
+    await b.network.hosts.first!.receipt({ ref: 'R', result: delivered });
+    expect((await server.reports.next()).delivSt).toBe('REPT_DELY_SUCCESS');
+    const parts = [a, b].map(({ network }, index) =>
+      network.hosts.first!.fragment({
+        key: 'k',
+        address: '1',
+        number: index + 1,
+        total: 2,
+        bytes: Uint8Array.of(index),
+      }),
+    );
+    expect((await Promise.all(parts)).map(({ status }) => status).toSorted()).toEqual(['complete', 'stored']);
+  });
+
+  test('a device is served by the node that holds it, and hears of its removal there', async () => {
+    const { a, b, sent } = await twoNodes({ adapters: { first: { connectionBound: true } } });
+    for (const [holder, other] of [
+      [a, b],
+      [b, a],
+    ] as const) {
+      await holder.network.hosts.first!.presence('1', true);
+      await other.gateway.send('one', 'hello');
+      await sent.next();
+    }
+    expect(sent.all).toEqual(['a hello', 'b hello']);
+    await a.gateway.reload({ devices: [] });
+    expect(await b.network.revoked.next((address) => address === '1')).toBe('1');
+  });
+
+  test('of swaps from two nodes, each value has one winner', async () => {
+    const { a, b } = await twoNodes();
+    const draw = async ({ network }: typeof a): Promise<number> => {
+      const { state } = network.hosts.first!;
+      const last = await state.get<number>('serial');
+      return (await state.swap('serial', last, (last ?? 0) + 1)) ? (last ?? 0) : draw({ ...a, network });
+    };
+    expect(new Set(await Promise.all(Array.from({ length: 20 }, (_, index) => draw(index % 2 ? a : b)))).size).toBe(20);
+  });
+});
+
+test("a frozen node's work is taken over, and what it says on waking changes nothing", async () => {
+  const [server, url] = [await startScriptedServer(), await createDatabase(postgres.url)];
+  const smsc = await createNetwork('sms', 1, () => frozen.signal('SIGSTOP'));
+  onTestFinished(() => smsc.simulator.stop());
+  const shared = { store: { url }, server: { url: server.url, extensions: false } };
+  const { devices, adapters } = settingsFor([smsc]);
+  const frozen = await gatewayProcess({
+    ...shared,
+    adapters: { first: adapters.sms },
+    devices: devices.map(({ id, routes }) => ({ id, routes: [{ ...routes[0], adapter: 'first' }] })),
+  });
+  await frozen.start();
+  await frozen.admin('POST', '/adapters/first/pause');
+  await postMessage(frozen.url, smsc.recipients[0]!, 'hello', 'm');
+  void frozen.admin('POST', '/adapters/first/resume').catch(() => undefined);
+  await expect
+    .poll(async () => (await query(url, "SELECT 1 FROM messages WHERE slot LIKE 'claimed %'")).length)
+    .toBe(1);
+  const { gateway, network } = await startScripted({ ...shared, devices: frozen.settings.devices });
+  (await network.sent.next()).answer({ type: 'rejected', code: 'NETWORK_REJECTED', reason: 'no' });
+  const report = await server.reports.next();
+  frozen.signal('SIGCONT');
+  await expect.poll(() => gateway.events('m')).toContain('late-answer');
+  expect([(await gateway.trace('m'))[0]!.progress.state, server.reports.all]).toEqual(['failed', [report]]);
+});
+
+test("another gateway's database, and a newer one, are refused", async () => {
+  const url = await createDatabase(postgres.url);
+  await (await openPostgresStore(url, 'one')).close();
+  await expect(openPostgresStore(url, 'other')).rejects.toThrow('belongs to the gateway one');
+  await query(url, 'UPDATE store_format SET version = 99');
+  await expect(openPostgresStore(url, 'one')).rejects.toThrow('store format 99');
+  await expect(openPostgresStore(`${url.replace('@', ':hush@')}x`, 'one')).rejects.toThrow(
+    /^(?!.*hush).*does not exist/,
+  );
+});
+
+test('store migrate takes pending messages, history, devices and dead letters along', async () => {
+  const [server, url, received] = [
+    await startScriptedServer(),
+    await createDatabase(postgres.url),
+    new Inbox<string>(),
+  ];
+  const network = await createNetwork('sms', 2, (_, text) => received.push(text));
+  onTestFinished(() => network.simulator.stop());
+  const gateway = await gatewayProcess({
+    ...settingsFor([network]),
+    server: { url: server.url },
+    uplink: { default: undefined },
+  });
+  const send = (text: string) => postMessage(gateway.url, network.recipients[0]!, text, text);
+  await gateway.cli('devices', 'add', 'added', 'sms', '+15550100077');
+  await gateway.start();
+  await Promise.all([send('old'), server.reports.next(), network.simulator.uplink!(1, 'stray')]);
+  await gateway.admin('POST', '/adapters/sms/pause');
+  for (const text of ['a', "b'\\"]) await send(text);
+  writeConfig(gateway.directory, { ...gateway.settings, store: { url } });
+  expect((await gateway.cli('store', 'migrate')).stderr).toContain('is using the data directory');
+  await gateway.stop('SIGKILL');
+  expect((await gateway.cli('run')).stderr).toContain('run "store migrate" first');
+  expect((await gateway.cli('store', 'migrate')).stdout).toContain('Copied 3 devices, 4 messages');
+  expect(existsSync(join(gateway.directory, 'data/gateway.db'))).toBe(false);
+
+  await gateway.start();
+  for (const text of ['old', 'c']) expect(await send(text)).toBe(204);
+  expect(await gateway.json('status')).toMatchObject({ store: 'postgres', devices: 3, deadLetters: 1 });
+  await gateway.admin('POST', '/adapters/sms/resume');
+  expect(await received.count(4)).toEqual(['old', 'a', "b'\\", 'c']);
+  expect(await server.reports.next(({ msgId }) => msgId === 'a')).toMatchObject({
+    destAddr: app,
+    oriAddr: ue('phone-1@example.net'),
+  });
+
+  const another = await (await gatewayProcess({})).start();
+  await another.stop();
+  expect((await another.cli('store', 'migrate', '--to', url)).stderr).toContain('migrate into an empty database');
+});

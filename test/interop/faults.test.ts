@@ -1,0 +1,15 @@
+import { expect, test } from 'vitest';
+import { faultRun } from '../../bench/faults/run.ts';
+
+const patience = { timeout: 600_000 };
+
+test.each([1, 3])('the fault run holds on %i node(s)', patience, async (nodes) => {
+  const verdict = await faultRun({ seed: 20_554, rounds: 1, nodes });
+  expect(verdict.violations).toEqual([]);
+  expect(Math.min(verdict.delivered, verdict.uplinks)).toBeGreaterThan(100);
+});
+
+test('the fault run notices when acknowledged commits are taken away', patience, async () => {
+  const { violations } = await faultRun({ seed: 20_554, rounds: 3, nodes: 1, sabotaged: true });
+  expect(violations).not.toEqual([]);
+});

@@ -1,0 +1,130 @@
+// Records all that passes between an application, the built-in server and an attached gateway, and checks it
+// against the 3GPP files. The extensions are checked against the OpenAPI that this project publishes.
+
+import { readFileSync } from 'node:fs';
+import { Ajv2020 } from 'ajv/dist/2020.js';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { app, ue } from '../support/gateway.ts';
+import { call, startApplication, startHttpPeer } from '../support/http-peer.ts';
+import { freePort } from '../support/resources.ts';
+import { startScripted } from '../support/scripted-adapter.ts';
+import { type Exchange, exchangeViolations, schemaViolations } from './support/openapi.ts';
+
+const delivery = 'TS29538_MSGS_MSGDelivery.yaml';
+const apis = ['MSGG_L3GDelivery', 'MSGG_N3GDelivery', 'MSGG_BGDelivery', 'MSGS_ASRegistration', 'MSGS_TopiclistEvent'];
+const files = [delivery, ...apis.map((name) => `TS29538_${name}.yaml`)];
+
+function extensionViolations({ path, request, response }: Exchange) {
+  const { paths, components } = parse(readFileSync('docs/openapi/extensions.yaml', 'utf8'));
+  const { requestBody, responses } = paths[path].post;
+  const ajv = new Ajv2020({ strict: false, validateFormats: false });
+  return [
+    [requestBody, request],
+    [responses[200], response],
+  ].flatMap(([described, value]) =>
+    ajv.validate({ ...described.content['application/json'].schema, components }, value)
+      ? []
+      : [`${path}: ${ajv.errorsText()}`],
+  );
+}
+
+test('every request and response fits its OpenAPI file', async () => {
+  const exchanges: Exchange[] = [];
+  async function recorderFor(target: string) {
+    const proxy = await startHttpPeer(() => ({ status: 502 }));
+    proxy.script = async ({ method, path, body, headers }) => {
+      const answer = await call(method, target + path, body || undefined, headers.authorization?.slice(7));
+      const [status, contentType] = [answer.status, answer.headers.get('content-type')];
+      exchanges.push({
+        method,
+        path,
+        request: status === 400 ? undefined : body || undefined,
+        status,
+        response: answer.body,
+        contentType,
+      });
+      return { status, body: answer.body || undefined, headers: { location: answer.headers.get('location') ?? '' } };
+    };
+    return proxy.url;
+  }
+  const [application, serverAt, gatewayAt] = [
+    await startApplication(),
+    `127.0.0.1:${await freePort()}`,
+    `127.0.0.1:${await freePort()}`,
+  ];
+  const [serverUrl, gatewayUrl] = [await recorderFor(`http://${serverAt}`), await recorderFor(`http://${gatewayAt}`)];
+  const segmentation = { size: '16' };
+  const builtin = {
+    applications: [{ id: app.addr, token: 'app' }],
+    gateways: [{ id: 'mgw2', token: 'mgw2', areas: ['hills'] }],
+  };
+  const server = await startScripted({
+    segmentation,
+    devices: [],
+    http: { listen: serverAt, publicUrl: serverUrl },
+    server: { builtin },
+  });
+  const { gateway, network } = await startScripted({
+    segmentation,
+    gateway: { id: 'mgw2' },
+    http: { listen: gatewayAt, publicUrl: gatewayUrl },
+    server: { url: serverUrl, auth: { token: 'mgw2' } },
+    adapters: { first: { reports: true }, second: { areas: ['hills'] } },
+  });
+  network.outcome = ({ text }) =>
+    text === 'no' ? { type: 'rejected', code: 'NETWORK_REJECTED', reason: 'barred' } : { type: 'delivered' };
+  const post = (path: string, body: object, token = 'app') => call('POST', serverUrl + path, body, token);
+  const send = (destAddr: object, payload: string, token?: string) =>
+    post(
+      '/msgs-msgdelivery/v1/deliver-as-message',
+      { oriAddr: app, destAddr, msgId: payload, payload, delivStReqInd: true, stoAndFwInd: true, priority: 'HIGH' },
+      token,
+    );
+  await expect.poll(async () => (await gateway.admin('GET', '/status')).body.pendingRegistrations).toBe(0);
+
+  await send(app, 'stored');
+  const registration = await post('/msgs-asregistration/v1/registrations', {
+    asSvcId: app.addr,
+    targetUri: application.url,
+  });
+  for (const what of ['subscription', 'unsubscription'])
+    await post(`/msgs-topiclistevent/v1/request-topic-${what}`, { oriAddr: app, msgTopics: ['news'] });
+  await Promise.all([
+    send(ue('one'), 'long enough for two segments'),
+    send(ue('two'), 'no'),
+    send({ addrType: 'BC', addr: 'hills' }, 'to all'),
+  ]);
+  await Promise.all([send(ue('nobody'), 'x'), send(ue('one'), 'x', 'wrong'), send({}, 'x')]);
+  await application.reports.count(3);
+  await network.hosts.first!.uplink({
+    address: '1',
+    content: 'an uplink in two segments',
+    msgId: 'up',
+    wantsReport: true,
+  });
+  await application.messages.next(({ msgId }) => msgId === 'up');
+  await post('/msgs-msgdelivery/v1/deliver-report', {
+    oriAddr: app,
+    destAddr: ue('one'),
+    msgId: 'up',
+    delivSt: 'REPT_DELY_SUCCESS',
+  });
+  await network.sent.next(({ text }) => text === 'report true');
+  const direct = { oriAddr: app, destAddr: ue('two'), msgId: 'n' };
+  for (const body of [direct, { ...direct, payload: 'other' }, { ...direct, destAddr: ue('nobody') }, {}])
+    await call('POST', `${gatewayUrl}/msgg-n3gdelivery/v1/deliver-message`, body);
+  await call('POST', `${gatewayUrl}/msgg-n3gdelivery/v1/deliver-report`, { ...direct, delivSt: 'REPT_DELY_FAILED' });
+  await call('DELETE', registration.headers.get('location')!, undefined, 'app');
+  await gateway.daemon.stop();
+  await server.gateway.daemon.stop();
+
+  expect(new Set(exchanges.map(({ path }) => path).filter((path) => path.startsWith('/msg'))).size).toBe(12);
+  expect([
+    ...exchanges.flatMap((exchange) =>
+      exchange.path.startsWith('/ext-') ? extensionViolations(exchange) : exchangeViolations(files, exchange),
+    ),
+    ...application.messages.all.flatMap((body) => schemaViolations(delivery, 'UEMessageDelivery', body)),
+    ...application.reports.all.flatMap((body) => schemaViolations(delivery, 'DeliveryStatusReport', body)),
+  ]).toEqual([]);
+});
