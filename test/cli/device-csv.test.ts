@@ -64,7 +64,7 @@ test('a file without the columns is refused, and columns that are not read are n
 test('what an export writes is no formula, and reads back the same', async () => {
   const directory = tempDir();
   const id = fc
-    .string({ unit: fc.constantFrom(...'=+-@\'",; ab1'), minLength: 1 })
+    .string({ unit: fc.constantFrom(...'=+-@\'",; ab1'.split('')), minLength: 1 })
     .filter((text) => text === text.trim());
   const roundTrips = fc.asyncProperty(id, async (text) => {
     const line = csvLine([text, 'sms', '1']);

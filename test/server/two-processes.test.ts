@@ -23,7 +23,12 @@ async function side(id: string, received: Inbox<string>) {
   const devices = [{ id, topics: [topic.addr], routes: [{ adapter: 'sms', ...simulator.routes[0] }] }];
   return {
     up: (text: string) => simulator.uplink!(0, text),
-    settings: { adapters: { sms: simulator.settings }, devices, uplink: { rules }, segmentation: { size: '64' } },
+    settings: {
+      adapters: { sms: { ...simulator.settings, replyWindow: '0' } },
+      devices,
+      uplink: { rules },
+      segmentation: { size: '64' },
+    },
   };
 }
 

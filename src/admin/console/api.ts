@@ -25,7 +25,7 @@ export async function api<Name extends OperationName>(
   const response = await fetch(`api/v1${path}${query}`, {
     method,
     headers: { authorization: `Bearer ${session.token}`, 'content-type': 'application/json' },
-    body: method === 'POST' ? JSON.stringify(fields) : undefined,
+    ...(method === 'POST' && { body: JSON.stringify(fields) }),
   }).catch(() => Promise.reject(new Error('The gateway does not answer.')));
   if (response.status === 401) throw new SignedOut();
   const body: unknown = await response.json();
