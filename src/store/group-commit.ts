@@ -3,6 +3,7 @@
 import { describeError } from '../core/log.ts';
 import type { Policy } from '../core/policy.ts';
 import { type Store, type StoreEvent, type StoreOperations, StoreUnavailable } from '../core/store.ts';
+import { sameForAll } from './failed-batch.ts';
 import { type Call, operationNames, turnOf } from './operations/index.ts';
 
 export type CallResult =
@@ -96,43 +97,44 @@ class GroupCommit {
     do {
       // Whatever else this turn of the event loop brings joins the batch.
       await new Promise(setImmediate);
-      const batch = this.waiting
-        .splice(0, this.database.largestBatch)
-        .sort((one, other) => turnOf(one) - turnOf(other));
-      const deferred = await this.commit(batch);
-      if (deferred.length > 0) this.waiting = [...deferred, ...this.waiting];
-      if (deferred.length === this.waiting.length && deferred.length > 0) {
-        await new Promise((resolve) => setTimeout(resolve, deferredPauseMs));
+      for (let next = this.commitWaiting(); next; ) {
+        const { batch, result } = await next;
+        const deferred = batch.filter((_, index) => 'deferred' in (result.results[index] ?? {}));
+        const onlyDeferred = deferred.length > 0 && this.waiting.length === 0;
+        if (deferred.length > 0) this.waiting = [...deferred, ...this.waiting];
+        // The database starts on the next batch while the callers of this one are answered.
+        next = onlyDeferred ? undefined : this.commitWaiting();
+        this.answer(batch, result);
+        if (onlyDeferred) await new Promise((resolve) => setTimeout(resolve, deferredPauseMs));
       }
     } while (this.waiting.length > 0);
     this.running = undefined;
   }
 
-  private async commit(batch: Waiting[]): Promise<Waiting[]> {
-    const { results, events, wrote } = await this.database
-      .commit(batch.map(({ name, request }) => ({ name, request })))
-      .catch((error: unknown) => ({
-        results: batch.map(() => ({ unavailable: describeError(error) })),
-        events: [],
-        wrote: false,
-      }));
+  private commitWaiting(): Promise<{ batch: Waiting[]; result: BatchResult }> | undefined {
+    const batch = this.waiting.splice(0, this.database.largestBatch).sort((one, other) => turnOf(one) - turnOf(other));
+    if (batch.length === 0) return undefined;
+    return this.database.commit(batch.map(({ name, request }) => ({ name, request }))).then(
+      (result) => ({ batch, result }),
+      (error: unknown) => ({ batch, result: sameForAll(batch, { unavailable: describeError(error) }) }),
+    );
+  }
+
+  private answer(batch: Waiting[], { results, events, wrote }: BatchResult): void {
     if (wrote) {
       this.commits++;
       this.trouble = undefined;
     }
-    const deferred: Waiting[] = [];
     for (const [index, call] of batch.entries()) {
       const result: CallResult = results[index] ?? { error: 'no result' };
       if ('value' in result) call.resolve(result.value);
-      else if ('deferred' in result) deferred.push(call);
       else if ('error' in result) call.reject(new Error(`${call.name}: ${result.error}`));
-      else {
+      else if ('unavailable' in result) {
         this.trouble = result.unavailable;
         call.reject(new StoreUnavailable(`the store is unavailable: ${result.unavailable}`));
       }
     }
     this.announce(events);
-    return deferred;
   }
 
   private announce(events: StoreEvent[]): void {
