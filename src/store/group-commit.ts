@@ -97,7 +97,7 @@ class GroupCommit {
     do {
       // Whatever else this turn of the event loop brings joins the batch.
       await new Promise(setImmediate);
-      for (let next = this.commitWaiting(); next; ) {
+      for (let next = this.commitWaiting(); next;) {
         const { batch, result } = await next;
         const deferred = batch.filter((_, index) => 'deferred' in (result.results[index] ?? {}));
         const onlyDeferred = deferred.length > 0 && this.waiting.length === 0;

@@ -3,6 +3,7 @@
 
 import type { Moment } from '../core/lifecycle.ts';
 import type { Batch } from './batch.ts';
+import type { RecentMessages } from './recent-messages.ts';
 
 export type Parameter = string | number | null;
 
@@ -13,6 +14,8 @@ export interface Transaction extends Moment {
   readonly batch: Batch;
   /** True where no other process can write, so that what was read stays true. */
   readonly exclusive: boolean;
+  /** Only where `exclusive`. */
+  readonly recent?: RecentMessages;
   /** Ends a SELECT so that it passes over rows which another node is working on. */
   readonly skipLocked: string;
   /** Ends a SELECT so that its rows stay as read until the commit. */

@@ -13,15 +13,16 @@ import * as rows from './message-rows.ts';
 import { isAlive, loadNodes } from './node-rows.ts';
 import type { Operations } from './types.ts';
 
+const inSlot = 'FROM messages WHERE slot = ? ORDER BY priority, id LIMIT ?';
+
 export async function rowsInSlot(tx: Transaction, slot: string, limit: number): Promise<rows.MessageRow[]> {
-  const sql = `SELECT ${rows.messageColumns} FROM messages WHERE slot = ? ORDER BY priority, id LIMIT ?${tx.skipLocked}`;
-  return tx.all<rows.MessageRow>(sql, slot, limit);
+  return tx.all<rows.MessageRow>(`SELECT ${rows.messageColumns} ${inSlot}${tx.skipLocked}`, slot, limit);
 }
 
 async function readyMessages(tx: Transaction, { queue, owner, limit }: ClaimRequest): Promise<rows.StoredMessage[]> {
-  const forAnyNode = (await rowsInSlot(tx, rows.readySlot(queue), limit)).map(rows.fromRow);
+  const forAnyNode = await rows.selectRecent(tx, inSlot + tx.skipLocked, rows.readySlot(queue), limit);
   if (!tx.policy.queues[queue]?.connectionBound) return forAnyNode;
-  const forThisNode = (await rowsInSlot(tx, rows.readySlot(queue, owner), limit)).map(rows.fromRow);
+  const forThisNode = await rows.selectRecent(tx, inSlot + tx.skipLocked, rows.readySlot(queue, owner), limit);
   return [...forThisNode, ...forAnyNode]
     .sort((one, other) => rankOf(one.body.envelope) - rankOf(other.body.envelope) || one.id - other.id)
     .slice(0, limit);

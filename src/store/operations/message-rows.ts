@@ -3,7 +3,7 @@
 import { timerOf } from '../../core/lifecycle.ts';
 import { rankOf } from '../../core/message.ts';
 import { laneOf, type MessageBody, type MessageRecord, type Progress } from '../../core/record.ts';
-import { parse, type Transaction } from '../transaction.ts';
+import { type Parameter, parse, type Transaction } from '../transaction.ts';
 
 export interface MessageRow {
   id: number;
@@ -13,6 +13,10 @@ export interface MessageRow {
 }
 
 export const messageColumns = 'id, place, progress, body';
+
+const selectById = `SELECT ${messageColumns} FROM messages WHERE id = ?`;
+const selectByKey = `SELECT ${messageColumns} FROM messages WHERE repeat_key = ?`;
+const selectFirstInLane = `SELECT ${messageColumns} FROM messages WHERE lane = ? ORDER BY place LIMIT 1`;
 
 export interface StoredMessage extends MessageRecord {
   /** Its place in its lane, while it holds one. */
@@ -52,12 +56,29 @@ export function lockOf(body: MessageBody): string {
 }
 
 export async function loadMessage(tx: Transaction, id: number): Promise<StoredMessage | undefined> {
-  const row = await tx.get<MessageRow>(`SELECT ${messageColumns} FROM messages WHERE id = ?`, id);
+  const recent = tx.recent?.take(id);
+  if (recent) return recent;
+  const row = await tx.get<MessageRow>(selectById, id);
   return row && fromRow(row);
 }
 
+/** For messages that were probably written a moment ago. `from` is what follows the columns of a SELECT. */
+export async function selectRecent(
+  tx: Transaction,
+  from: string,
+  ...parameters: Parameter[]
+): Promise<StoredMessage[]> {
+  if (!tx.recent) return (await tx.all<MessageRow>(`SELECT ${messageColumns} ${from}`, ...parameters)).map(fromRow);
+  const messages: StoredMessage[] = [];
+  for (const { id } of await tx.all<{ id: number }>(`SELECT id ${from}`, ...parameters)) {
+    const message = await loadMessage(tx, id);
+    if (message) messages.push(message);
+  }
+  return messages;
+}
+
 export async function loadByKey(tx: Transaction, key: string): Promise<StoredMessage | undefined> {
-  const row = await tx.get<MessageRow>(`SELECT ${messageColumns} FROM messages WHERE repeat_key = ?`, key);
+  const row = await tx.get<MessageRow>(selectByKey, key);
   return row && fromRow(row);
 }
 
@@ -120,6 +141,7 @@ function changingColumns(tx: Transaction, message: StoredMessage): (string | num
 export function insertMessage(tx: Transaction, message: StoredMessage, key: string | null): void {
   const { id, body } = message;
   recount(tx, message);
+  tx.recent?.written(message);
   tx.run(
     `INSERT INTO messages (lane, place, slot, timer_at, finished_at, progress, id, repeat_key, device, priority, body)
      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
@@ -134,6 +156,7 @@ export function insertMessage(tx: Transaction, message: StoredMessage, key: stri
 
 export function updateMessage(tx: Transaction, message: StoredMessage): void {
   recount(tx, message);
+  tx.recent?.written(message);
   tx.run(
     'UPDATE messages SET lane = ?, place = ?, slot = ?, timer_at = ?, finished_at = ?, progress = ? WHERE id = ?',
     ...changingColumns(tx, message),
@@ -142,20 +165,21 @@ export function updateMessage(tx: Transaction, message: StoredMessage): void {
 }
 
 /** For a claim, which changes nothing else that is indexed. */
-export function updateSlot(tx: Transaction, { id, progress }: StoredMessage): void {
+export function updateSlot(tx: Transaction, message: StoredMessage): void {
+  const { id, progress } = message;
+  tx.recent?.written(message);
   tx.run('UPDATE messages SET slot = ?, progress = ? WHERE id = ?', slotOf(progress), JSON.stringify(progress), id);
 }
 
 /** For a note in the history, which must not restart a finished message's retention. */
-export function updateHistory(tx: Transaction, { id, progress }: StoredMessage): void {
+export function updateHistory(tx: Transaction, message: StoredMessage): void {
+  const { id, progress } = message;
+  tx.recent?.written(message);
   tx.run('UPDATE messages SET progress = ? WHERE id = ?', JSON.stringify(progress), id);
 }
 
 export async function firstInLane(tx: Transaction, lane: string): Promise<StoredMessage | undefined> {
-  const row = await tx.get<MessageRow>(
-    `SELECT ${messageColumns} FROM messages WHERE lane = ? ORDER BY place LIMIT 1`,
-    lane,
-  );
+  const row = await tx.get<MessageRow>(selectFirstInLane, lane);
   return row && fromRow(row);
 }
 

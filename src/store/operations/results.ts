@@ -17,14 +17,11 @@ const mostMessagesPerRef = 16;
 
 export const refLock = (queue: string, ref: string): string => `ref ${queue} ${ref}`;
 
-async function messagesWithRef(tx: Transaction, queue: string, ref: string): Promise<rows.StoredMessage[]> {
-  const found = await tx.all<rows.MessageRow>(
-    `SELECT ${rows.messageColumns} FROM refs JOIN messages ON id = message WHERE queue = ? AND ref = ?
-     ORDER BY message DESC LIMIT ${mostMessagesPerRef}`,
-    queue,
-    ref,
-  );
-  return found.map(rows.fromRow);
+const withRef = `FROM refs JOIN messages ON id = message WHERE queue = ? AND ref = ?
+  ORDER BY message DESC LIMIT ${mostMessagesPerRef}`;
+
+function messagesWithRef(tx: Transaction, queue: string, ref: string): Promise<rows.StoredMessage[]> {
+  return rows.selectRecent(tx, withRef, queue, ref);
 }
 
 function countPending(messages: rows.StoredMessage[], queue: string, ref: string): number {

@@ -46,7 +46,7 @@ export function openDatabase(dataDir: string): Sqlite.Database {
     database.pragma('journal_mode = WAL');
     // better-sqlite3 would choose NORMAL, which can lose acknowledged commits in a power cut.
     database.pragma('synchronous = FULL');
-    database.pragma('cache_size = -32768');
+    database.pragma('cache_size = -8192');
     database.pragma('wal_autocheckpoint = 8192');
     database.pragma(`journal_size_limit = ${64 * 1024 * 1024}`);
     migrate(database, version);

@@ -7,6 +7,7 @@ import { Batch } from '../batch.ts';
 import { commitEachAlone, sameForAll } from '../failed-batch.ts';
 import type { BatchResult, CallResult } from '../group-commit.ts';
 import { type Call, perform } from '../operations/index.ts';
+import { RecentMessages } from '../recent-messages.ts';
 import type { Parameter, Transaction } from '../transaction.ts';
 
 export const lastIdTally = 'last id';
@@ -19,6 +20,7 @@ export class SqliteWriter implements Transaction {
   readonly exclusive = true;
   readonly skipLocked = '';
   readonly forUpdate = '';
+  readonly recent = new RecentMessages();
   now = 0;
   batch = new Batch();
   policy: Policy;
@@ -63,6 +65,7 @@ export class SqliteWriter implements Transaction {
       return await this.attempt(calls);
     } catch (error) {
       this.lastId = lastId;
+      this.recent.clear();
       if (this.database.inTransaction) this.statement('ROLLBACK').run();
       if (calls.length > 1) return commitEachAlone(calls, (call) => this.commit([call]));
       const reason = describeError(error);
