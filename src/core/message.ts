@@ -1,5 +1,7 @@
 // What a message is, apart from any protocol or store.
 
+import { hash } from 'node:crypto';
+
 export interface Address {
   /** UE, AS, GROUP, BC or TOPIC; TS 29.538 leaves the list open. */
   addrType: string;
@@ -90,14 +92,21 @@ export function deviceAddress(id: string): Address {
   return { addrType: 'UE', addr: id };
 }
 
-/** The message id leads the key, so one index serves both repeats and tracing. */
+const digest = (text: string, length: number): string => hash('sha256', text, 'base64url').slice(0, length);
+
+/**
+ * Made of digests, so that its index stays small enough to be cached and cheap to write. That of the message id
+ * leads, so one index serves both repeats and tracing. It is stored: a change needs a migration.
+ */
 export function repeatKey({ hop, kind, envelope, variant }: Omit<Submission, 'target'>): string {
   const { msgId, originator: from, recipient: to } = envelope;
-  return JSON.stringify([msgId, hop, kind, from.addrType, from.addr, to.addrType, to.addr, variant ?? '']);
+  const whole = JSON.stringify([msgId, hop, kind, from.addrType, from.addr, to.addrType, to.addr, variant ?? '']);
+  return repeatKeyPrefix(msgId) + digest(whole, 18);
 }
 
+/** Now and then, two message ids share one. */
 export function repeatKeyPrefix(msgId: string): string {
-  return `[${JSON.stringify(msgId)},`;
+  return digest(msgId, 6);
 }
 
 /** The envelope of a report or notice that travels back to a message's originator. */

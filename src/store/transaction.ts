@@ -2,6 +2,7 @@
 // Many operations share one transaction and one sync: that is the group commit.
 
 import type { Moment } from '../core/lifecycle.ts';
+import type { MessageRecord } from '../core/record.ts';
 import type { Batch } from './batch.ts';
 import type { RecentMessages } from './recent-messages.ts';
 
@@ -15,7 +16,7 @@ export interface Transaction extends Moment {
   /** True where no other process can write, so that what was read stays true. */
   readonly exclusive: boolean;
   /** Only where `exclusive`. */
-  readonly recent?: RecentMessages;
+  readonly recent?: RecentMessages<MessageRecord & { place: number | null }>;
   /** Ends a SELECT so that it passes over rows which another node is working on. */
   readonly skipLocked: string;
   /** Ends a SELECT so that its rows stay as read until the commit. */

@@ -28,7 +28,7 @@ async function outcomesOf(admin: AdminClient, msgId: string): Promise<OutcomeVie
   const all: OutcomeView[] = [];
   for await (const page of pages((after?: string) => admin.call('outcomes', { msgId, after })))
     all.push(...page.outcomes);
-  return all;
+  return all.sort((one, other) => one.recipient.addr.localeCompare(other.recipient.addr));
 }
 
 async function waitForOutcomes(admin: AdminClient, msgId: string, timeoutMs: number): Promise<OutcomeView[]> {

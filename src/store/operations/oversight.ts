@@ -89,7 +89,9 @@ export const oversight: Operations<Oversight> = {
     const found = await ('device' in query
       ? tx.all<rows.MessageRow>(sql, query.device, query.limit)
       : rowsWithMsgId(tx, query));
-    const messages = found.map(rows.fromRow);
+    const messages = found
+      .map(rows.fromRow)
+      .filter(({ body }) => 'device' in query || body.envelope.msgId === query.msgId);
     const reportIds = messages.flatMap(({ progress: { reportId } }) =>
       reportId === undefined || found.some(({ id }) => id === reportId) ? [] : [reportId],
     );
@@ -102,7 +104,8 @@ export const oversight: Operations<Oversight> = {
   async listCopies(tx, page) {
     const found = await rowsWithMsgId(tx, page);
     const next = found.length === page.limit ? found.at(-1)?.repeat_key : undefined;
-    return { copies: found.map(rows.fromRow).map(toRecord), next };
+    const copies = found.map(rows.fromRow).filter(({ body }) => body.envelope.msgId === page.msgId);
+    return { copies: copies.map(toRecord), next };
   },
 
   async cancelMessage(tx, { id, by }) {

@@ -20,7 +20,7 @@ export class SqliteWriter implements Transaction {
   readonly exclusive = true;
   readonly skipLocked = '';
   readonly forUpdate = '';
-  readonly recent = new RecentMessages();
+  readonly recent: NonNullable<Transaction['recent']> = new RecentMessages();
   now = 0;
   batch = new Batch();
   policy: Policy;
