@@ -10,9 +10,12 @@ import { addSend } from './commands/send.ts';
 import { addStatusCommands } from './commands/status.ts';
 import { addStoreCommands } from './commands/store.ts';
 import { addTraceCommands } from './commands/trace.ts';
+import { tuneHeap } from './heap-tuning.ts';
 import { printable } from './output.ts';
 import { run } from './run.ts';
 import { version } from './version.ts';
+
+tuneHeap();
 
 const program = new Command('msgin5g-gateway').description('A 3GPP MSGin5G Message Gateway').version(version);
 

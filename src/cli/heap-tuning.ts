@@ -1,0 +1,9 @@
+import { setFlagsFromString } from 'node:v8';
+
+/** V8's defaults suit a large heap. The gateway's is small, since its queue is on disk. */
+export function tuneHeap(): void {
+  // Waking helper threads costs more than they save on so few live objects.
+  setFlagsFromString('--no-parallel-scavenge');
+  // Left alone, the heap grows to four times what is live before it is collected.
+  setFlagsFromString('--heap-growing-percent=50');
+}
