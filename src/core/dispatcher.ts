@@ -109,7 +109,8 @@ export class Dispatcher {
       this.claimInDoubt = false;
       const linkDown = this.link.up ? undefined : this.link.detail;
       const { claims, more } = await store.claim({ queue, owner, limit, linkDown });
-      this.mayHaveWork ||= more;
+      // A busy queue asks again unprompted, so that new messages are claimed in the commit that accepts them.
+      this.mayHaveWork ||= more || claims.length > 0;
       for (const claim of claims) this.begin(claim);
       return true;
     } catch (error) {

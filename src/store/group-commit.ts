@@ -7,7 +7,7 @@ import { sameForAll } from './failed-batch.ts';
 import { type Call, operationNames, turnOf } from './operations/index.ts';
 
 export type CallResult =
-  | { value: unknown }
+  | { value?: unknown }
   /** A fault of the operation itself; it changed nothing. */
   | { error: string }
   /** The database could not do it now. */
@@ -127,12 +127,11 @@ class GroupCommit {
     }
     for (const [index, call] of batch.entries()) {
       const result: CallResult = results[index] ?? { error: 'no result' };
-      if ('value' in result) call.resolve(result.value);
-      else if ('error' in result) call.reject(new Error(`${call.name}: ${result.error}`));
+      if ('error' in result) call.reject(new Error(`${call.name}: ${result.error}`));
       else if ('unavailable' in result) {
         this.trouble = result.unavailable;
         call.reject(new StoreUnavailable(`the store is unavailable: ${result.unavailable}`));
-      }
+      } else if (!('deferred' in result)) call.resolve(result.value);
     }
     this.announce(events);
   }

@@ -6,6 +6,7 @@ import type { Policy } from '../../core/policy.ts';
 import type { Store } from '../../core/store.ts';
 import { type BatchResult, storeOn } from '../group-commit.ts';
 import { lockDataDir } from './connection.ts';
+import { type Crossing, packCalls, unpack } from './crossing.ts';
 import type { WorkerReply, WorkerRequest } from './worker.ts';
 
 export { databaseFile, DataDirInUse } from './connection.ts';
@@ -41,9 +42,9 @@ export async function openSqliteStore(dataDir: string): Promise<Store> {
     largestBatch: 1000,
     configure: (policy) => void (newPolicy = policy),
     commit(calls) {
-      const committed = ask({ id: ++lastRequest, calls, policy: newPolicy });
+      const committed = ask({ id: ++lastRequest, calls: packCalls(calls), policy: newPolicy });
       newPolicy = undefined;
-      return committed as Promise<BatchResult>;
+      return (committed as Promise<Crossing<BatchResult>>).then(unpack);
     },
     backup: async (file) => void (await ask({ id: ++lastRequest, backup: file })),
     async close() {

@@ -5,10 +5,11 @@ import { describeError } from '../../core/log.ts';
 import type { Policy } from '../../core/policy.ts';
 import type { Call } from '../operations/index.ts';
 import { openDatabase } from './connection.ts';
+import { type Crossing, unpack } from './crossing.ts';
 import { SqliteWriter } from './writer.ts';
 
 export type WorkerRequest = { id: number } & (
-  { calls: Call[]; policy?: Policy } | { backup: string } | { close: true }
+  { calls: Crossing<Call[]>; policy?: Policy } | { backup: string } | { close: true }
 );
 
 export type WorkerReply = { id: number; value?: unknown; error?: string };
@@ -25,7 +26,8 @@ async function answer(request: WorkerRequest): Promise<unknown> {
     writer.policy = request.policy;
   }
   if (!writer) throw new Error('the store was used before it was configured');
-  return writer.commit(request.calls);
+  const result = await writer.commit(unpack(request.calls));
+  return typeof request.calls === 'string' ? JSON.stringify(result) : result;
 }
 
 const reply = (message: WorkerReply): void => parentPort?.postMessage(message);
