@@ -57,7 +57,7 @@ function addControl(architecture: string): void {
     Architecture: architecture,
     Maintainer: `The ${name} project`,
     'Installed-Size': Number.parseInt(run('du', '-sk', root)),
-    Depends: `libc6 (>= ${libc}), libstdc++6, libgcc-s1, passwd, procps`,
+    Depends: `libc6 (>= ${libc}), libstdc++6, libgcc-s1, passwd`,
     Section: 'net',
     Priority: 'optional',
     Description: description,
@@ -72,6 +72,9 @@ function addControl(architecture: string): void {
 }
 
 try {
+  if ('node_shared' in process.config.variables && process.config.variables.node_shared === true) {
+    throw new Error("this Node needs its distribution's libnode, so it cannot be packaged; use one from nodejs.org");
+  }
   fs.mkdirSync(output, { recursive: true });
   run('npm', 'pack', '--silent', '--ignore-scripts', '--pack-destination', output);
   const architecture = run('dpkg', '--print-architecture');

@@ -74,6 +74,20 @@ paths:
                   - paused
         default:
           $ref: '#/components/responses/Problem'
+  /reload:
+    post:
+      operationId: reload
+      summary: Have the answering node read its configuration file again, as SIGHUP does
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {}
+        default:
+          $ref: '#/components/responses/Problem'
   /adapters/{name}/resume:
     post:
       operationId: resume

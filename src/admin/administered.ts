@@ -28,6 +28,8 @@ export interface RunningNode {
   serverLink(): LinkState;
   callbackUrl(adapter: string): string | undefined;
   setPaused(queue: string, paused: boolean): Promise<void>;
+  /** Reads the configuration file again. Rejects with why the running one stays. */
+  reload(): Promise<void>;
   /** Takes in a message from an operator. */
   send(envelope: Envelope): Promise<Acceptance>;
 }

@@ -5,6 +5,7 @@ import { type InputOf, type OperationName, operations, type OutputOf } from '../
 import type { Caller, Operation } from '../admin/api/operation.ts';
 import { checkBody } from '../common/json-body.ts';
 import { type Config, loadConfig } from '../config/load.ts';
+import type { Store } from '../core/store.ts';
 import { DataDirInUse } from '../store/sqlite/index.ts';
 import { AdminUnreachable, httpAdminClient } from './admin-http.ts';
 import { administered } from './admin-wiring.ts';
@@ -18,20 +19,19 @@ export interface AdminClient {
   close(): Promise<void>;
 }
 
-async function storeAdminClient(config: Config): Promise<AdminClient> {
+/** The file may have changed since the gateway last ran. Running nodes have their own say on its devices. */
+async function syncFileDevices(store: Store, { devices }: Config): Promise<void> {
+  if ((await store.census({})).nodes.length > 0) return;
+  // A conflict stops the gateway from starting, and the commands are how it is mended.
+  for (const conflict of await store.syncDevices({ devices })) console.error(`warning: ${conflict}`);
+}
+
+async function storeAdminClient(config: Config, aboutDevices: boolean): Promise<AdminClient> {
   const store = await openStore(config);
   const user = `${process.env.SUDO_USER ?? userInfo().username} (local)`;
   const caller: Caller = { gateway: administered({ config, store }, createLogger('silent')), user };
-  try {
-    // The file may have changed since the gateway last ran. Running nodes have their own say on its devices.
-    const isAlone = (await store.census({})).nodes.length === 0;
-    const conflicts = isAlone ? await store.syncDevices({ devices: config.devices }) : [];
-    // They stop the gateway from starting, and the commands are how they are mended.
-    for (const conflict of conflicts) console.error(`warning: ${conflict}`);
-  } catch (error) {
-    await store.close();
-    throw error;
-  }
+  if (aboutDevices)
+    await syncFileDevices(store, config).catch((error: unknown) => store.close().then(() => Promise.reject(error)));
   return {
     call<Name extends OperationName>(name: Name, input: InputOf<Name>) {
       const declared: Operation = operations[name];
@@ -45,19 +45,24 @@ async function storeAdminClient(config: Config): Promise<AdminClient> {
   };
 }
 
-async function connect(config: Config): Promise<AdminClient> {
+async function connect(config: Config, aboutDevices: boolean): Promise<AdminClient> {
   try {
     return await httpAdminClient(config);
   } catch (unreachable) {
     if (!(unreachable instanceof AdminUnreachable)) throw unreachable;
-    return storeAdminClient(config).catch((error: unknown) => {
+    return storeAdminClient(config, aboutDevices).catch((error: unknown) => {
       throw error instanceof DataDirInUse ? new Error(`${error.message}, but ${unreachable.message}`) : error;
     });
   }
 }
 
-export async function withAdmin(file: string, work: (admin: AdminClient) => Promise<void>): Promise<void> {
-  const admin = await connect(await loadConfig(file));
+type Work = (admin: AdminClient) => Promise<void>;
+
+/** For the commands on the device table, which on a stopped gateway first take in the file's own devices. */
+export const withFleet = (file: string, work: Work): Promise<void> => withAdmin(file, work, true);
+
+export async function withAdmin(file: string, work: Work, aboutDevices = false): Promise<void> {
+  const admin = await connect(await loadConfig(file), aboutDevices);
   try {
     await work(admin);
   } finally {

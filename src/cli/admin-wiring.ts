@@ -16,6 +16,7 @@ interface Running {
   gateway: Gateway;
   link: ServerLink | undefined;
   phase: ReturnType<RunningNode['phase']>;
+  reloadFile: (() => Promise<void>) | undefined;
 }
 
 function sendAsOperator({ gateway, link }: Running, envelope: Envelope): Promise<Acceptance> {
@@ -37,6 +38,7 @@ export function runningNodeOf(daemon: Running): RunningNode {
     serverLink: () => daemon.link?.state ?? { up: false, detail: 'starting' },
     callbackUrl: (adapter) => gateway.callbacksOf(adapter)?.url,
     setPaused: (queue, paused) => gateway.setPaused(queue, paused),
+    reload: () => daemon.reloadFile?.() ?? Promise.reject(new Error('this gateway was not started by "run"')),
     send: (envelope) => sendAsOperator(daemon, envelope),
   };
 }

@@ -54,6 +54,8 @@ export class Daemon {
   config: Config;
   link: ServerLink | undefined;
   phase: 'starting' | 'running' | 'stopping' = 'starting';
+  /** Set by whoever knows how the configuration is loaded. */
+  reloadFile: (() => Promise<void>) | undefined;
   private readonly log: Log;
   private readonly listeners: { http?: HttpListener; admin?: HttpListener } = {};
   private readonly admin: AdminServer;
@@ -90,6 +92,7 @@ export class Daemon {
           log,
         );
       }
+      await daemon.syncDevices(config);
       await daemon.gateway.start();
       await daemon.apply(config);
       daemon.phase = 'running';
@@ -160,14 +163,19 @@ export class Daemon {
     this.config = config;
     gateway.configure(config.policy);
     gateway.patterns = config.patterns;
-    const conflicts = await this.store.syncDevices({ devices: config.devices });
-    if (conflicts.length > 0) throw new Error(conflicts.join('\n'));
     await this.applyAdapters(config);
     await this.applyServerLink(config);
+    // A removed device's messages fail for good, so this comes after all that could have the reload undone.
+    if (this.phase !== 'starting') await this.syncDevices(config);
     const server = this.link instanceof BuiltinServer ? this.link : undefined;
     this.handlers.http = createHttpApi(config, { gateway, server, publicUrl: this.publicUrl, log });
     const { token = ensureToken(config.gateway.dataDir), users } = config.admin;
     this.admin.setUsers([['admin', token], ...Object.entries(users)]);
+  }
+
+  private async syncDevices({ devices }: Config): Promise<void> {
+    const conflicts = await this.store.syncDevices({ devices });
+    if (conflicts.length > 0) throw new Error(conflicts.join('\n'));
   }
 
   private async applyAdapters({ adapters, gateway: { drainTimeout } }: Config): Promise<void> {

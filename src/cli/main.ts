@@ -6,6 +6,7 @@ import { addDeadLetterCommands } from './commands/dead-letters.ts';
 import { addDemo } from './commands/demo.ts';
 import { addDeviceCommands } from './commands/devices.ts';
 import { type CommonOptions, withConfig } from './commands/options.ts';
+import { addReload } from './commands/reload.ts';
 import { addSend } from './commands/send.ts';
 import { addStatusCommands } from './commands/status.ts';
 import { addStoreCommands } from './commands/store.ts';
@@ -21,6 +22,7 @@ const program = new Command('msgin5g-gateway').description('A 3GPP MSGin5G Messa
 
 withConfig(program.command('run').description('run the gateway')).action(({ config }: CommonOptions) => run(config));
 addCheck(program);
+addReload(program);
 addDemo(program);
 addSend(program);
 addTraceCommands(program);
@@ -29,8 +31,13 @@ addDeviceCommands(program);
 addDeadLetterCommands(program);
 addStoreCommands(program);
 
-// A reader such as `head` has seen enough. A daemon whose log has no reader goes on without one.
-process.stdout.on('error', () => program.args[0] === 'run' || process.exit());
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  // A daemon whose log has no reader goes on without one, and a reader such as `head` has merely seen enough.
+  if (program.args[0] === 'run') return;
+  if (error.code === 'EPIPE') process.exit();
+  console.error(`the output could not be written: ${error.message}`);
+  process.exit(1);
+});
 
 await program.parseAsync().catch((error: unknown) => {
   console.error(describeError(error).split('\n').map(printable).join('\n'));

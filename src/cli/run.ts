@@ -34,10 +34,12 @@ export async function run(file: string): Promise<void> {
     } catch (error) {
       log.error({ error: describeError(error) }, 'the configuration was not reloaded; the running one stays');
       await notifySystemd(log, 'READY=1', 'STATUS=Running; the last reload was refused, see the log');
+      throw error;
     }
   }
   let reloading = Promise.resolve();
-  reload = () => void (reloading = reloading.then(reloadFromFile));
+  daemon.reloadFile = () => (reloading = reloading.then(reloadFromFile, reloadFromFile));
+  reload = () => void daemon.reloadFile?.().catch(() => undefined);
 
   log.info({ version, http: daemon.httpUrl, admin: daemon.adminUrl }, 'started');
   await notifySystemd(log, 'READY=1', 'STATUS=Running');

@@ -48,10 +48,14 @@ function childrenOf(schemas: JsonSchema[], key: PropertyKey): JsonSchema[] {
 function typed(value: unknown, schemas: JsonSchema[]): unknown {
   if (schemas.length === 0) return value;
   if (Array.isArray(value)) return value.map((item, index) => typed(item, childrenOf(schemas, index)));
-  if (isMapping(value))
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, typed(item, childrenOf(schemas, key))]));
-  if (typeof value !== 'string') return value;
+  if (isMapping(value)) {
+    const entries = Object.entries(value).map(([key, item]) => [key, typed(item, childrenOf(schemas, key))]);
+    return Object.fromEntries(entries.filter(([, item]) => item !== null));
+  }
   const wants = (...types: string[]): boolean => schemas.some(({ type = '' }) => types.includes(type));
+  // A key left empty counts as left out. But a list of what is allowed, with its last entry taken out, allows nothing.
+  if (value === null && wants('array')) return [];
+  if (typeof value !== 'string') return value;
   if (wants('boolean') && /^(true|false|yes|no|on|off)$/i.test(value)) return /^(true|yes|on)$/i.test(value);
   if (wants('number', 'integer') && /^([-+]?\d[\d_]*(\.\d+)?|0x[\da-f]+)$/i.test(value))
     return Number(value.replaceAll('_', ''));

@@ -82,7 +82,7 @@ function lookUp(reference: string, directory: string, environment: NodeJS.Proces
   return value;
 }
 
-/** Fills in `${NAME}`, `${NAME:-default}`, `${file:PATH}` and `${credential:NAME}`, and drops keys left empty. */
+/** Fills in `${NAME}`, `${NAME:-default}`, `${file:PATH}` and `${credential:NAME}`. */
 function expand(value: unknown, path: Path, fill: (reference: string, path: Path) => string): unknown {
   if (typeof value === 'string') {
     return value.replace(/\$(\$?)\{([^}]*)\}/g, (whole, escaped: string, reference: string) =>
@@ -91,8 +91,7 @@ function expand(value: unknown, path: Path, fill: (reference: string, path: Path
   }
   if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index], fill));
   if (typeof value !== 'object' || value === null) return value;
-  const entries = Object.entries(value).filter(([, item]) => item !== null);
-  return Object.fromEntries(entries.map(([key, item]) => [key, expand(item, [...path, key], fill)]));
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, expand(item, [...path, key], fill)]));
 }
 
 /** Only a key with nothing after it is empty: `""`, `null` and `~` may all be somebody's password. */

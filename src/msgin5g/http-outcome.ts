@@ -34,6 +34,15 @@ export interface Exchange {
   status?: number;
 }
 
+/**
+ * For what would be gone for good if refused. A peer that is being deployed, a proxy before it, or a credential
+ * without its rights answers 403, 404 or 405 for a while. A refusal with one of our own codes is meant.
+ */
+export function patiently({ outcome, status = 0 }: Exchange): Outcome {
+  const mayPass = outcome.type === 'rejected' && outcome.code === 'SERVER_REJECTED' && [403, 404, 405].includes(status);
+  return mayPass ? { type: 'retry', reason: outcome.reason } : outcome;
+}
+
 export async function post(client: HttpClient, url: string, body: unknown): Promise<Exchange> {
   try {
     const response = await client.request({ method: 'POST', url, body });

@@ -74,11 +74,16 @@ function jwtChecker({
   };
 }
 
+/** A resumed TLS 1.3 session counts as authorized even if its first handshake had no certificate. */
+function hasTrustedCertificate(socket: TLSSocket): boolean {
+  return socket.authorized && socket.getPeerCertificate().raw !== undefined;
+}
+
 export function createInboundAuthorizer(auth: InboundAuth): (context: Context) => void | Promise<void> {
   const isListed = tokenTable((auth.tokens ?? []).map((token) => [token, true]));
   const checkJwt = auth.jwt && jwtChecker(auth.jwt);
   return ({ req: request }) => {
-    if (auth.clientCertificate && (request.socket as TLSSocket).authorized) return undefined;
+    if (auth.clientCertificate && hasTrustedCertificate(request.socket as TLSSocket)) return undefined;
     const token = bearerOf(request);
     if (token === undefined) throw unauthorized('this route needs a credential');
     if (isListed(token)) return undefined;

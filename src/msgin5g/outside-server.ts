@@ -4,7 +4,7 @@ import { HttpClient } from '../common/http-client.ts';
 import type { LinkState, Message, Outcome, Traits } from '../core/adapter.ts';
 import type { ServerLink } from '../core/server-link.ts';
 import { extensionPaths } from './extensions.ts';
-import { post } from './http-outcome.ts';
+import { patiently, post } from './http-outcome.ts';
 import { Registrar, type RegistrarOptions } from './registrar.ts';
 import { paths } from './schemas.ts';
 import { outsideServerTraits } from './server-settings.ts';
@@ -71,7 +71,8 @@ export class OutsideServer implements ServerLink<Request> {
       ({ outcome, status } = await post(this.client, url, body));
     }
     this.observe(outcome);
-    return outcome;
+    // A refused uplink becomes a dead letter, but nothing keeps a refused report.
+    return 'delivSt' in body ? patiently({ outcome, status }) : outcome;
   }
 
   private observe(outcome: Outcome): void {

@@ -52,6 +52,8 @@ export const deliveryStatusReport = z.object({
   msgId: identifier,
   delivSt: z.enum(['REPT_DELY_SUCCESS', 'REPT_DELY_FAILED']),
   failureCause: z.string().optional(),
+  /** Not in the standard, whose report on a broadcast does not say which area it is about. */
+  bcAreaId: identifier.optional().catch(undefined),
 });
 
 export type DeliveryStatusReport = z.output<typeof deliveryStatusReport>;

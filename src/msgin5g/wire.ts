@@ -61,9 +61,12 @@ export function reportBody(
   { originator, recipient, msgId, report }: Envelope,
   gatewayId: string,
 ): DeliveryStatusReport {
-  // The specification names no originator for the report on a broadcast.
-  const oriAddr = originator.addrType === 'BC' ? { addrType: 'AS', addr: gatewayId } : originator;
-  const body: DeliveryStatusReport = { oriAddr, destAddr: recipient, msgId, delivSt: 'REPT_DELY_SUCCESS' };
+  const body: DeliveryStatusReport = { oriAddr: originator, destAddr: recipient, msgId, delivSt: 'REPT_DELY_SUCCESS' };
+  if (originator.addrType === 'BC') {
+    // The specification names no originator for the report on a broadcast.
+    body.oriAddr = { addrType: 'AS', addr: gatewayId };
+    body.bcAreaId = originator.addr;
+  }
   return report?.delivered ? body : { ...body, delivSt: 'REPT_DELY_FAILED', failureCause: report?.failureCause };
 }
 

@@ -6,7 +6,7 @@ import { describeError } from '../core/log.ts';
 import type { Envelope } from '../core/message.ts';
 import { type Acceptance, StoreUnavailable } from '../core/store.ts';
 import { extensionPaths } from '../msgin5g/extensions.ts';
-import { post } from '../msgin5g/http-outcome.ts';
+import { patiently, post } from '../msgin5g/http-outcome.ts';
 import { paths } from '../msgin5g/schemas.ts';
 import { messageBody, noticeRequest, reportBody, type Segmentation, segmentBodies } from '../msgin5g/wire.ts';
 import type { ApplicationSettings, RemoteGatewaySettings } from './settings.ts';
@@ -93,14 +93,10 @@ export class PeerCarrier implements Carrier<Request> {
 
   async send({ path, body, ref }: Request): Promise<Outcome> {
     if (this.targetUri === undefined) return { type: 'retry', reason: `${this.peer.id} has no targetUri` };
-    const { outcome, status = 0 } = await post(this.client, this.targetUri + path, body);
-    const isApplication = 'reports' in this.peer;
-    // An application that is being deployed answers 404 or 403 for a while, which must lose nothing.
-    if (isApplication && outcome.type === 'rejected' && [403, 404, 405].includes(status)) {
-      return { type: 'retry', reason: outcome.reason, congested: true };
-    }
-    const taken = isApplication ? status >= 200 && status < 300 : outcome.type === 'delivered';
-    if (!taken) return outcome;
+    const exchange = await post(this.client, this.targetUri + path, body);
+    const { outcome, status = 0 } = exchange;
+    const taken = 'reports' in this.peer ? status >= 200 && status < 300 : outcome.type === 'delivered';
+    if (!taken) return patiently(exchange);
     return ref === undefined ? { type: 'delivered' } : { type: 'submitted', ref };
   }
 

@@ -57,10 +57,12 @@ export function addDeliveryRoutes(router: Router, { server, callers, read }: Ser
     context.body = ack;
   }
 
-  /** Whom a report is about. One on a broadcast comes in the gateway's own name, and may be about any of its areas. */
-  async function subjectsOf(caller: Caller, from: Address): Promise<Address[]> {
+  /** Whom a report is about. One on a broadcast comes in the gateway's own name, and may not name its area. */
+  async function subjectsOf(caller: Caller, { oriAddr: from, bcAreaId }: DeliveryStatusReport): Promise<Address[]> {
     if (caller.gateway && from.addrType === 'AS' && from.addr === caller.gateway.id) {
-      return caller.gateway.areas.map((addr) => ({ addrType: 'BC', addr }));
+      return caller.gateway.areas
+        .filter((area) => area === (bcAreaId ?? area))
+        .map((addr) => ({ addrType: 'BC', addr }));
     }
     await callers.requireVoice(caller, from);
     return [from];
@@ -91,7 +93,7 @@ export function addDeliveryRoutes(router: Router, { server, callers, read }: Ser
     const caller = callers.any(context);
     const body = await read(context, deliveryStatusReport);
     const queue = caller.application ? applicationQueue(caller.application.id) : gatewayQueue(caller.gateway.id);
-    const subjects = await subjectsOf(caller, body.oriAddr).catch((error: unknown) => {
+    const subjects = await subjectsOf(caller, body).catch((error: unknown) => {
       // A device that was removed and de-registered still has reports to give; the check on the queue below covers it.
       if (error instanceof Problem && error.status === 404) return [body.oriAddr];
       throw error;

@@ -3,7 +3,6 @@
 import type Router from '@koa/router';
 import { forbidden, Problem } from '../common/problem.ts';
 import { deviceAddress } from '../core/message.ts';
-import { candidateById } from '../core/patterns.ts';
 import * as wire from '../msgin5g/extensions.ts';
 import type { ServerRouteContext } from './callers.ts';
 import type { PeerRegistration, RemoteDevice } from './directory.ts';
@@ -26,7 +25,7 @@ function requireCount(count: number, length: number): void {
 
 export function addRegistrationRoutes(router: Router, { server, callers, read }: ServerRouteContext): void {
   const { directory, options } = server;
-  const { gateway, settings } = options;
+  const { settings } = options;
   const root = wire.extensionPaths.registration;
 
   const isAnothers = (known: RemoteDevice | undefined, remote: RemoteGatewaySettings): boolean =>
@@ -43,10 +42,10 @@ export function addRegistrationRoutes(router: Router, { server, callers, read }:
     if (!isAllowed(remote.devices, ueSvcId)) return failure(ueSvcId, `${remote.id} may not register this id`);
     const [known, local] = await Promise.all([
       directory.devices.get<RemoteDevice>(ueSvcId),
-      gateway.store.findDevice({ id: ueSvcId }),
+      server.routing.isLocalDevice(ueSvcId),
     ]);
     const taken = failure(ueSvcId, 'the device belongs to another gateway');
-    if (local || candidateById(gateway.patterns, ueSvcId) || isAnothers(known, remote)) return taken;
+    if (local || isAnothers(known, remote)) return taken;
     const expiresAt = Date.now() + settings.registrationLifetime;
     const topics = ueProf?.msgTopics;
     const entry: RemoteDevice = { gateway: remote.id, role: gwType, topics };

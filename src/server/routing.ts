@@ -4,6 +4,7 @@
 import { downlink, queueOfArea } from '../core/downlink.ts';
 import type { Gateway } from '../core/gateway.ts';
 import type { Envelope, Kind, Segment, Target } from '../core/message.ts';
+import { candidateById } from '../core/patterns.ts';
 import type { Acceptance } from '../core/store.ts';
 import { submit } from '../msgin5g/acceptance.ts';
 import type { Directory, RemoteDevice } from './directory.ts';
@@ -36,11 +37,17 @@ export class Routing {
     return this.applications.has(id);
   }
 
-  /** Only a gateway that is still configured counts. */
+  /** Only a gateway that is still configured counts, and only while the operator has not made the device a local one. */
   async remoteDevice(id: string): Promise<RemoteDevice | undefined> {
     if (this.settings.gateways.length === 0) return undefined;
     const remote = await this.directory.devices.get<RemoteDevice>(id);
-    return this.settings.gateways.some((gateway) => gateway.id === remote?.gateway) ? remote : undefined;
+    if (!this.settings.gateways.some((gateway) => gateway.id === remote?.gateway)) return undefined;
+    return (await this.isLocalDevice(id)) ? undefined : remote;
+  }
+
+  async isLocalDevice(id: string): Promise<boolean> {
+    const { patterns, store } = this.gateway;
+    return (candidateById(patterns, id) ?? (await store.findDevice({ id }))) !== undefined;
   }
 
   async route(envelope: Envelope, options: RouteOptions = {}): Promise<Acceptance> {

@@ -122,6 +122,12 @@ describe('the service', () => {
     gateway.signal('SIGHUP');
     await gateway.lines.next((line) => line.includes('configuration reloaded'));
     expect((await gateway.admin('GET', '/status')).body.devices).toBe(0);
+    expect((await gateway.cli('reload')).status).toBe(0);
+    writeConfig(gateway.directory, merged(gateway.settings, { limits: { connections: 5 } }));
+    expect(await gateway.cli('reload')).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('needs a restart'),
+    });
     expect([await gateway.stop(), (await gateway.cli('status')).status]).toEqual([0, 1]);
   });
 

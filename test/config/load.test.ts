@@ -44,6 +44,13 @@ describe('a file means what was typed', () => {
     expect(await passwordOf(sample.replace('0123', password))).toBe(password);
   });
 
+  test('a list of what is allowed stays a limit when it is emptied', async () => {
+    const { builtin } = await load(
+      `${sample}server:\n  builtin:\n    groups:\n    applications:\n      - { id: a, token: t, recipients: }\n`,
+    );
+    expect(builtin?.applications[0]?.recipients).toEqual([]);
+  });
+
   test('values come from the environment, files and credentials, and are never read as YAML', async () => {
     const withPassword = (reference: string) => sample.replace('0123', () => `"${reference}"`);
     expect(await passwordOf(withPassword('${WORD}'), {}, { WORD: 'a: #b' })).toBe('a: #b');

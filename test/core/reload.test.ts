@@ -25,6 +25,15 @@ test('an adapter that cannot start leaves the configuration before it running', 
   expect((await gateway.report(await gateway.send('one', 'a'))).delivSt).toBe('REPT_DELY_SUCCESS');
 });
 
+test('a reload that is undone has failed no message', async () => {
+  const { gateway, network } = await startScripted({ adapters: { first: { startsDown: true } } });
+  const id = await gateway.send('one', 'a');
+  await expect(gateway.reload({ devices: [], adapters: { second: { failsToStart: true } } })).rejects.toThrow(
+    'cannot listen',
+  );
+  expect([await gateway.events(id), network.revoked.all]).toEqual([expect.not.arrayContaining(['failed']), []]);
+});
+
 test('a change that needs a restart is refused by name', async () => {
   const { gateway } = await startScripted();
   await expect(gateway.reload({ gateway: { id: 'other' } })).rejects.toThrow('a change of gateway.id needs a restart');

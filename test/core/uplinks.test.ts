@@ -89,6 +89,12 @@ describe('the outbox', () => {
     expect(tries.map(({ body }) => body.msgId).slice(0, 2)).toEqual([msgId, msgId]);
   });
 
+  test('a report outlasts a 403', async () => {
+    const { gateway, server } = await start({ server: { extensions: false } });
+    server.script = () => ((server.script = undefined), { status: 403 });
+    expect((await gateway.report(await gateway.send('one', 'a'))).delivSt).toBe('REPT_DELY_SUCCESS');
+  });
+
   test('Retry-After sets the next attempt', async () => {
     const { gateway, server, up } = await start();
     server.script = () => ({ status: 429, headers: { 'retry-after': '600' } });

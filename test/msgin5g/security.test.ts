@@ -71,6 +71,25 @@ describe('inbound', () => {
     session.destroy();
   });
 
+  test('a session that began without a certificate gains nothing by being resumed', async () => {
+    const { ca, issue } = makeAuthority();
+    const tls = { ...issue('gateway'), clientCa: ca, clientCert: 'optional' };
+    const { gateway } = await startScripted({ http: { tls, auth: { clientCertificate: true } } });
+    let session: Buffer | undefined;
+    for (const resumed of [false, true]) {
+      const socket = connectTls({
+        host: '127.0.0.1',
+        port: Number(new URL(gateway.daemon.httpUrl).port),
+        session,
+        ...pem({ ca }),
+      });
+      socket.on('session', (ticket) => (session = ticket)).write(`POST ${path} HTTP/1.1\r\nhost: x\r\n\r\n`);
+      const [answer] = await once(socket, 'data');
+      expect([socket.isSessionReused(), String(answer).slice(9, 12)]).toEqual([resumed, '401']);
+      socket.destroy();
+    }
+  });
+
   test('a renewed certificate is served without a restart', async () => {
     const { ca, issue } = makeAuthority();
     const [tls, renewed] = [issue('before'), issue('after')];

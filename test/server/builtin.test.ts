@@ -238,6 +238,14 @@ describe('other gateways', () => {
     expect((await extension('register', 'far', 'west')).result).toBe('SUCCESS');
   });
 
+  test("a device that the operator makes local is no longer the other gateway's", async () => {
+    const { gateway, network, send } = await startWithRemote();
+    await gateway.reload({ devices: [{ id: 'far', routes: [{ adapter: 'first', address: '9' }] }] });
+    await send(ue('far'));
+    expect((await network.sent.next()).route.address).toBe('9');
+    expect((await send(app, { oriAddr: ue('far') }, 'east', 'ue')).status).toBe(404);
+  });
+
   test('a long message goes to its N3G route in segments, with expiry and priority', async () => {
     const { remote, send } = await startWithRemote({ segmentation: { size: '16' } });
     const stoAndFwParams = { exprTime: new Date(Date.now() + 60_000).toISOString() };

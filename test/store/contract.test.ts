@@ -233,6 +233,12 @@ describe('imports', () => {
     expect([await ownerOf('11'), (await store.census({})).devices]).toEqual(['x', 4]);
   });
 
+  test('a row that says nothing of the payload encoding keeps the stored one', async () => {
+    const { store, run } = await imported([{ ...row('x', '10'), payload: 'hex' } as any]);
+    await run([row('x', '11')]);
+    expect(await store.findDevice({ id: 'x' })).toMatchObject({ payload: 'hex', routes: [{ address: '11' }] });
+  });
+
   test('a discarded import leaves nothing', async () => {
     const { store, run, ownerOf } = await imported([row('x', '10')]);
     await run([row('x', '12'), row('y', '13')], 'discard');

@@ -1,12 +1,13 @@
 // The gateway as a whole: links, queues, nodes, activity and usage.
 
 import { z } from 'zod';
+import { describeError } from '../../core/log.ts';
 import { serverQueue } from '../../core/message.ts';
 import { registrationDuty } from '../../core/store.ts';
 import { notReadyBecause } from '../administered.ts';
 import { activityView, isoTime, statusView, usageView } from '../views.ts';
 import { recordChange } from './changes.ts';
-import { type Caller, nothing, notFound, operation, pageSize } from './operation.ts';
+import { type Caller, conflict, nothing, notFound, operation, pageSize, runningNode } from './operation.ts';
 
 export const status = operation({
   method: 'GET',
@@ -88,6 +89,23 @@ export const resume = operation({
   path: '/adapters/{name}/resume',
   summary: 'Send on a paused adapter again',
   run: ({ name }, caller) => setPaused(name, false, caller),
+});
+
+export const reload = operation({
+  method: 'POST',
+  path: '/reload',
+  summary: 'Have the answering node read its configuration file again, as SIGHUP does',
+  input: nothing,
+  output: nothing,
+  async run(_, caller) {
+    await runningNode(caller)
+      .reload()
+      .catch((error: unknown) => {
+        throw conflict(`the running configuration stays: ${describeError(error)}`);
+      });
+    await recordChange(caller, 'reloaded the configuration');
+    return {};
+  },
 });
 
 const day = z.iso.date('expected a date such as 2030-01-31');

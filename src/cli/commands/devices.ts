@@ -4,7 +4,7 @@ import { open, stat } from 'node:fs/promises';
 import { text as readAll } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
 import type { DeviceView, ImportView } from '../../admin/views.ts';
-import { type AdminClient, pages, withAdmin } from '../admin-client.ts';
+import { type AdminClient, pages, withFleet } from '../admin-client.ts';
 import { readDeviceCsv } from '../device-files/csv.ts';
 import { exportFormats, toEntry } from '../device-files/export.ts';
 import { importDevices, mostProblems } from '../device-files/import.ts';
@@ -50,7 +50,7 @@ async function importFile(file: string, options: ImportOptions): Promise<void> {
     });
   const onStaged = (count: number): void =>
     bar.show(yamlRows ? count / yamlRows.length : bytesRead / size, counted(count, 'row'));
-  await withAdmin(options.config, async (admin) => {
+  await withFleet(options.config, async (admin) => {
     const result = await importDevices(admin, rows, { dryRun: options.dryRun, onStaged }).finally(() => bar.clear());
     await reportImport(file, result, options);
   });
@@ -65,7 +65,7 @@ async function* devicePages(admin: AdminClient, prefix?: string, most = Infinity
 }
 
 function exportDevices(file: string | undefined, options: CommonOptions & { format?: 'csv' | 'yaml' }): Promise<void> {
-  return withAdmin(options.config, async (admin) => {
+  return withFleet(options.config, async (admin) => {
     const handle = file === undefined ? undefined : await open(file, 'w');
     const output = handle ? (text: string) => handle.appendFile(text) : write;
     async function* entries(): AsyncGenerator<object[]> {
@@ -89,7 +89,7 @@ function describeRoutes({ routes }: DeviceView): string {
 }
 
 function list(prefix: string | undefined, { config, json, limit }: CommonOptions & { limit?: number }): Promise<void> {
-  return withAdmin(config, async (admin) => {
+  return withFleet(config, async (admin) => {
     if (json) return printJsonList(devicePages(admin, prefix, limit));
     let heading = [['ID', 'SOURCE', 'ROUTES']];
     for await (const devices of devicePages(admin, prefix, limit)) {
@@ -113,7 +113,7 @@ async function add(
     const [adapter = '', address = ''] = pairs.slice(index * 2);
     return { row: index + 1, id, adapter, address, payload, secret: index === 0 ? secret : undefined };
   });
-  await withAdmin(config, async (admin) => {
+  await withFleet(config, async (admin) => {
     const result = await importDevices(admin, rows, {});
     if (result.problems.length > 0)
       throw new Error(result.problems.map(({ column, cause }) => `${column}: ${cause}`).join('\n'));
@@ -122,7 +122,7 @@ async function add(
 }
 
 function remove(ids: string[], { config, json }: CommonOptions): Promise<void> {
-  return withAdmin(config, async (admin) => {
+  return withFleet(config, async (admin) => {
     for (const id of ids) {
       await admin.call('removeDevice', { id });
       if (!json) await print(`Removed ${id}.`);

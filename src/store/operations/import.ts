@@ -39,7 +39,7 @@ function problemWith(row: ImportRow, { staged, existing, stagedAt }: Lookups): O
     const cause = `${route.address} on ${route.adapter} is already given to ${stagedAt.device} in row ${stagedAt.file_row}`;
     return { column: 'address', cause };
   }
-  if (payload && staged?.payload && payload !== staged.payload) {
+  if (payload && staged?.payload && payload !== staged.payload && staged.payload !== existing?.payload) {
     return { column: 'payload', cause: `an earlier row gives ${row.id} the payload encoding ${staged.payload}` };
   }
   return needsSecret !== undefined && route.secret === undefined ? { column: 'secret', cause: needsSecret } : undefined;
@@ -47,7 +47,7 @@ function problemWith(row: ImportRow, { staged, existing, stagedAt }: Lookups): O
 
 /** An export holds the devices of every source, and importing it again must work. */
 function restatesOtherSource({ route, payload }: ImportRow, existing: StoredDevice | undefined): boolean {
-  if (!existing || existing.source === 'import' || payload !== existing.payload) return false;
+  if (!existing || existing.source === 'import' || (payload ?? existing.payload) !== existing.payload) return false;
   return existing.routes.some((old) => routeKey(old) === routeKey(route) && old.secret === route.secret);
 }
 
@@ -67,17 +67,17 @@ async function stage(tx: Transaction, state: ImportState, rows: ImportRow[]): Pr
       continue;
     }
     if (!staged) state[existing ? 'updated' : 'added']++;
-    // A CSV file has no columns for the profile or for route options, so it keeps the stored ones.
+    // What a CSV file does not say, such as the profile and route options, stays as it is stored.
     const device: Device = staged ?? {
       ...(row.profile ?? existing),
       id,
       source: 'import',
       routes: [],
-      payload: undefined,
+      payload: row.profile ? undefined : existing?.payload,
     };
     if (!row.profile) route.options ??= existing?.routes.find((old) => routeKey(old) === routeKey(route))?.options;
     device.routes.push(route);
-    device.payload ??= row.payload;
+    device.payload = row.payload ?? device.payload;
     devices.set(id, device);
     addresses.set(routeKey(route), { device: id, file_row: row.row });
     const displaces = owner !== undefined && owner !== id ? owner : null;

@@ -47,7 +47,8 @@ export function openDatabase(dataDir: string): Sqlite.Database {
     // better-sqlite3 would choose NORMAL, which can lose acknowledged commits in a power cut.
     database.pragma('synchronous = FULL');
     database.pragma('cache_size = -8192');
-    database.pragma('wal_autocheckpoint = 8192');
+    // A checkpoint holds up commits, so each is kept short.
+    database.pragma('wal_autocheckpoint = 2000');
     database.pragma(`journal_size_limit = ${64 * 1024 * 1024}`);
     migrate(database, version);
     // This process has the directory to itself, so whoever held a lease is gone.
