@@ -154,13 +154,20 @@ export class Dispatcher {
 
     let open = unsent.length;
     let halted = false;
+    const settling: Promise<void>[] = [];
     const sendPart = async (part: number): Promise<void> => {
       const turn = this.slots.acquire();
       if (turn) await turn;
       const outcome = halted || this.draining ? undefined : await this.send(claim, parts, part);
       if (outcome && outcome.type !== 'submitted' && outcome.type !== 'delivered') halted = true;
       const endsAttempt = --open === 0;
-      if (outcome || endsAttempt) await this.settle(claim, endsAttempt, outcome && { part, count, outcome });
+      // A result that overtook another would end the attempt without it.
+      if (endsAttempt && settling.length > 0) await Promise.all(settling);
+      if (outcome || endsAttempt) {
+        const settled = this.settle(claim, endsAttempt, outcome && { part, count, outcome });
+        settling.push(settled);
+        await settled;
+      }
       this.slots.release();
     };
     if (this.carrier.traits.partsInOrder || count === 1) for (const part of unsent) await sendPart(part);

@@ -264,9 +264,15 @@ export function timerOf({ body, progress }: MessageRecord, { now, policy }: Mome
   return progress.phase === 'waiting' || progress.phase === 'ready' ? body.expiresAt : progress.wakeAt;
 }
 
+/** No attempt lasts this long beyond a message's last hope of a receipt, so such a claim has no owner any more. */
+const forgottenClaimMs = 600_000;
+
 export function recordTimer(record: MessageRecord, { now, policy }: Moment): void {
   const { progress, body } = record;
-  if (progress.phase === 'claimed' || progress.phase === 'done') return;
+  if (progress.phase === 'claimed') {
+    if (now >= body.expiresAt + policy.retry.receiptGrace + forgottenClaimMs) recordLostOwner(record, { now, policy });
+    return;
+  }
   if (progress.state !== 'submitted') {
     if (now >= body.expiresAt) expire(record, now);
     else if (progress.phase !== 'waiting') progress.phase = 'routing';
@@ -287,7 +293,8 @@ export function finalReport(record: MessageRecord): Envelope | undefined {
   const handedOn =
     kind === 'uplink' || envelope.recipient.addrType === 'GROUP' || envelope.recipient.addrType === 'TOPIC';
   if (delivered && handedOn) return undefined;
-  const report = answerTo(envelope);
+  // Like the copies of a fan-out, their reports yield to direct traffic.
+  const report: Envelope = { ...answerTo(envelope), via: envelope.via };
   report.report = delivered ? { delivered } : { delivered, failureCause: causeOf(record) };
   return report;
 }

@@ -34,7 +34,7 @@ export interface Envelope {
   expiresAt?: number;
   /** False fails the message, instead of holding it, when the device is unavailable. */
   storeAndForward?: boolean;
-  /** The group or topic that this copy came through. */
+  /** The group or topic that this copy, or the one that it reports on, came through. */
   via?: Address;
   /** Present on a delivery report, whose `msgId` is that of the message reported on. */
   report?: Report;

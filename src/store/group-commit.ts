@@ -27,7 +27,7 @@ export interface Database {
   /** So far, where the database is across a network. */
   readonly roundTrips?: number;
   configure(policy: Policy): void;
-  /** Runs the calls in one transaction. A rejection counts as `unavailable` for each. */
+  /** Runs the calls in one transaction. A rejection counts as `unavailable` for each, and for all that wait. */
   commit(calls: Call[]): Promise<BatchResult>;
   /** Events from other nodes. */
   onEvents?(listener: (events: StoreEvent[]) => void): void;
@@ -100,7 +100,7 @@ class GroupCommit {
       for (let next = this.commitWaiting(); next;) {
         const { batch, result } = await next;
         const deferred = batch.filter((_, index) => 'deferred' in (result.results[index] ?? {}));
-        const onlyDeferred = deferred.length > 0 && this.waiting.length === 0;
+        const onlyDeferred = deferred.length === batch.length || (deferred.length > 0 && this.waiting.length === 0);
         if (deferred.length > 0) this.waiting = [...deferred, ...this.waiting];
         // The database starts on the next batch while the callers of this one are answered.
         next = onlyDeferred ? undefined : this.commitWaiting();
@@ -112,11 +112,19 @@ class GroupCommit {
   }
 
   private commitWaiting(): Promise<{ batch: Waiting[]; result: BatchResult }> | undefined {
-    const batch = this.waiting.splice(0, this.database.largestBatch).sort((one, other) => turnOf(one) - turnOf(other));
+    const batch = this.waiting.splice(0, this.database.largestBatch);
     if (batch.length === 0) return undefined;
+    // However long the queue is, this node's lease must be renewed.
+    const heartbeat = this.waiting.findIndex(({ name }) => name === 'heartbeat');
+    if (heartbeat >= 0) batch.push(...this.waiting.splice(heartbeat, 1));
+    batch.sort((one, other) => turnOf(one) - turnOf(other));
     return this.database.commit(batch.map(({ name, request }) => ({ name, request }))).then(
       (result) => ({ batch, result }),
-      (error: unknown) => ({ batch, result: sameForAll(batch, { unavailable: describeError(error) }) }),
+      (error: unknown) => {
+        // Those that wait would each sit through the same time-out.
+        const all = [...batch, ...this.waiting.splice(0)];
+        return { batch: all, result: sameForAll(all, { unavailable: describeError(error) }) };
+      },
     );
   }
 

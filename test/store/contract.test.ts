@@ -174,6 +174,37 @@ describe('claiming and settling', () => {
   });
 });
 
+describe('long uplinks', () => {
+  test('a repeated part is dropped, but a new message with the same reference is not, however alike', async () => {
+    const { store } = await start();
+    const wholes: string[] = [];
+    for (const piece of ['1a', '2b', '2b', '1c', '2d', '1c', '2e', '1c', '2e']) {
+      const fragment = { key: 'k', address: '1', number: Number(piece[0]), total: 2, bytes: Buffer.from(piece[1]!) };
+      const result = await store.acceptFragment({ adapter: 'first', fragment });
+      if (result.status !== 'complete') continue;
+      wholes.push(String(Buffer.concat(result.pieces)));
+      await store.acceptUplink({ adapter: 'first', uplink: { address: '1', content: wholes.at(-1)!, completes: 'k' } });
+    }
+    expect(wholes).toEqual(['ab', 'cd', 'ce', 'ce']);
+    expect(await store.census({})).toMatchObject({
+      reassemblies: 0,
+      deadLetters: 0,
+      queues: { '@server': { queued: 4 } },
+    });
+  });
+});
+
+describe('removing a device', () => {
+  test('a long queue is failed over several commits, each message with its report', async () => {
+    const { store, accept } = await start();
+    await Promise.all(Array.from({ length: 450 }, (_, index) => accept('one', `m${index}`)));
+    await store.syncDevices({ devices: [] });
+    const open = async () => (await store.sweep({ linksUp: [] }), (await store.census({})).queues);
+    expect((await open()).first).toEqual({ queued: 250 });
+    await expect.poll(open).toEqual({ '@server': { queued: 450 } });
+  });
+});
+
 describe('presence', () => {
   test("a device's messages go to the node that holds it, and it is offline once that node has gone", async () => {
     const { store, accept, claim } = await start({

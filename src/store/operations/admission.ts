@@ -147,7 +147,7 @@ export async function admit(
     last,
     detail,
     inspect(arriving) {
-      if (body.envelope.via)
+      if (body.envelope.via && body.kind !== 'report')
         note(arriving, tx.now, 'copied', `from ${body.envelope.via.addrType} ${body.envelope.via.addr}`);
       if (failure) fail(arriving, tx.now, failure);
       else if (unavailable && mustNotWait) fail(arriving, tx.now, { code: 'DEVICE_UNAVAILABLE', reason: unavailable });

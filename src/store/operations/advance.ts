@@ -2,7 +2,7 @@
 // its route, its place in its lane, the next message of that lane, its report and its usage.
 
 import type { StoredDevice } from '../../core/device.ts';
-import { finalReport } from '../../core/lifecycle.ts';
+import { finalReport, sleep } from '../../core/lifecycle.ts';
 import { repeatKey, serverQueue } from '../../core/message.ts';
 import { causeOf, holdsLane, laneOf, type MessageBody, type Progress } from '../../core/record.ts';
 import { chooseRoute, usableRoutes } from '../../core/route-choice.ts';
@@ -11,6 +11,9 @@ import { addDeadLetter } from './dead-letter-rows.ts';
 import { loadDevice } from './device-rows.ts';
 import { firstInLane, insertMessage, lastPlace, loadByKey, type StoredMessage, updateMessage } from './message-rows.ts';
 import { liveNodes } from './node-rows.ts';
+
+/** A lane whose messages all fail is left to the timers after this many, so that no commit takes long. */
+const endedAtOnce = 200;
 
 const noNodes: ReadonlySet<string> = new Set();
 
@@ -111,7 +114,10 @@ export async function enqueue(tx: Transaction, body: MessageBody, arrival: Arriv
   const { adapter, address } =
     'queue' in target
       ? { adapter: target.queue, address: target.address }
-      : (arrival.device?.routes[0] ?? { adapter: '@none', address: '' });
+      : ((arrival.device && usableRoutes(arrival.device, body.kind, tx.policy)[0]) ?? {
+          adapter: '@none',
+          address: '',
+        });
   const progress: Progress = {
     state: 'queued',
     phase: 'routing',
@@ -149,10 +155,11 @@ async function store(tx: Transaction, message: StoredMessage, lane: string | und
 export async function advance(tx: Transaction, changed: StoredMessage): Promise<void> {
   const lane = laneOf(changed.body);
   let message = changed;
-  while ((await store(tx, message, lane)) && lane !== undefined) {
+  for (let ended = 1; (await store(tx, message, lane)) && lane !== undefined; ended++) {
     const next = await firstInLane(tx, lane);
     if (next?.progress.phase !== 'waiting') return;
-    next.progress.phase = 'routing';
+    if (ended < endedAtOnce) next.progress.phase = 'routing';
+    else sleep(next, 'queued', tx.now);
     message = next;
   }
 }

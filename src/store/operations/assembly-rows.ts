@@ -12,7 +12,13 @@ interface Counts {
 export type SegmentAssembly = Counts & { type: 'segments'; submission: Submission; segId: string; recoveries: number };
 
 /** A retired one stays until its deadline, so that a repeated piece is known as such. */
-export type FragmentAssembly = Counts & { type: 'fragments'; adapter: string; address: string; retired?: boolean };
+export type FragmentAssembly = Counts & {
+  type: 'fragments';
+  adapter: string;
+  address: string;
+  retired?: boolean;
+  /** The pieces of a retired set that have come again. */ repeated?: number[];
+};
 
 export type Assembly = SegmentAssembly | FragmentAssembly;
 

@@ -110,8 +110,12 @@ async function claimForDownLink(tx: Transaction, request: ClaimRequest, reason: 
   return more;
 }
 
+/** Keeps `abandon` waiting for a claim whose commit is still under way on a connection that was given up. */
+const claimLock = ({ queue, owner }: { queue: string; owner: string }): string => `claims ${owner} ${queue}`;
+
 export const claims: Operations<Pick<Outflow, 'claim' | 'abandon'>> = {
   async claim(tx, request) {
+    if (!tx.exclusive) await tx.lock(claimLock(request));
     if (request.linkDown !== undefined)
       return { claims: [], more: await claimForDownLink(tx, request, request.linkDown) };
     // A node whose lease has run out could not be told from a dead one, and what it claimed might never be taken back.
@@ -131,6 +135,7 @@ export const claims: Operations<Pick<Outflow, 'claim' | 'abandon'>> = {
   },
 
   async abandon(tx, { queue, owner, keep }) {
+    await tx.lock(claimLock({ queue, owner }));
     const sql = `SELECT ${rows.messageColumns} FROM messages WHERE slot = ?`;
     const claimed = (await tx.all<rows.MessageRow>(sql, rows.claimedSlot(owner))).map(rows.fromRow);
     const unheardOf = claimed.filter(({ id, progress }) => progress.route.adapter === queue && !keep.includes(id));

@@ -33,9 +33,10 @@ export function entryOf({
 /** The timer sweep routes the device's first message again, under the locks that this needs. */
 function rerouteSoon(tx: Transaction, id: string): void {
   tx.run(
-    'UPDATE messages SET timer_at = ? WHERE id = (SELECT id FROM messages WHERE lane = ? ORDER BY place LIMIT 1)',
-    tx.now,
-    `down ${id}`,
+    // The lane is named twice, because another node may take the message out of it while this waits for the row.
+    `UPDATE messages SET timer_at = ?
+     WHERE lane = ? AND id = (SELECT id FROM messages WHERE lane = ? ORDER BY place LIMIT 1)`,
+    ...[tx.now, `down ${id}`, `down ${id}`],
   );
 }
 
@@ -68,15 +69,12 @@ export async function writeDevice(
     } else if (kept.secret !== old.secret)
       tx.batch.events.push({ type: 'revoked', adapter: old.adapter, address: old.address });
   }
-  tx.run(
-    `INSERT INTO devices VALUES (?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET entry = excluded.entry, presence = excluded.presence`,
-    ...[
-      device.id,
-      device.source,
-      entry,
-      Object.keys(stored.presence).length > 0 ? JSON.stringify(stored.presence) : null,
-    ],
-  );
+  const upsert = 'INSERT INTO devices VALUES (?, ?, ?, NULL) ON CONFLICT (id) DO UPDATE SET entry = excluded.entry';
+  tx.run(upsert, device.id, device.source, entry);
+  // Presence changes without the fleet's lock, so it is written here only if a route has taken some of it away.
+  if (before && Object.keys(before.presence).length > Object.keys(stored.presence).length) {
+    tx.run('UPDATE devices SET presence = ? WHERE id = ?', JSON.stringify(stored.presence), device.id);
+  }
   for (const route of device.routes) {
     const { adapter, address } = route;
     tx.run(

@@ -49,25 +49,37 @@ export const fragments: Operations<Pick<Intake, 'acceptFragment'>> = {
   async acceptFragment(tx, { adapter, fragment: { key, address, number, total, bytes } }) {
     const name = fragmentsName(adapter, key);
     const content = Buffer.from(bytes).toString('base64');
+    const deadline = tx.now + tx.policy.reassembly.fragmentTimeout;
     await tx.lock(rows.assemblyLock(name));
     let assembly = await rows.loadAssembly<rows.FragmentAssembly>(tx, name);
     const earlier = assembly && (await rows.loadPiece(tx, name, number));
-    if (assembly?.retired && earlier === content) return { status: 'stored' };
-    if (earlier !== content && (!assembly || earlier !== undefined) && !(await rows.hasRoomForAssembly(tx))) {
+    const repeated = [...new Set([...(assembly?.repeated ?? []), number])];
+    if (assembly?.retired && earlier === content && repeated.length < total) {
+      rows.saveAssembly(tx, name, { ...assembly, repeated }, deadline);
+      return { status: 'stored' };
+    }
+    const startsAnew = !assembly || assembly.retired || (earlier !== undefined && earlier !== content);
+    if (startsAnew && !(await rows.hasRoomForAssembly(tx))) {
       return { status: 'busy', reason: `${tx.policy.limits.reassemblies} messages are already being reassembled` };
     }
-    if (assembly && earlier !== undefined && earlier !== content) {
-      await closeFragments(tx, name, assembly, 'the sender used its reference for a new message');
-      assembly = undefined;
+    const adding = startsAnew || earlier === undefined ? [{ number, content }] : [];
+    if (assembly?.retired) {
+      // A device that always uses one reference may send a new message that starts, or is all, like its last.
+      const belongsToNew = (piece: { number: number }): boolean =>
+        repeated.includes(piece.number) && (earlier === content ? piece.number !== number : piece.number < number);
+      adding.push(...(await rows.loadPieces(tx, name)).filter(belongsToNew));
     }
-    if (!assembly) tx.batch.tally(rows.assemblyTally, 1);
-    assembly ??= { type: 'fragments', adapter, address, total, received: 0, size: 0 };
-    if (earlier !== content) {
+    if (!assembly || startsAnew) {
+      if (assembly) await closeFragments(tx, name, assembly, 'the sender used its reference for a new message');
+      tx.batch.tally(rows.assemblyTally, 1);
+      assembly = { type: 'fragments', adapter, address, total, received: 0, size: 0 };
+    }
+    for (const piece of adding) {
       assembly.received++;
-      assembly.size += bytes.length;
-      rows.addPiece(tx, name, number, content);
-      rows.saveAssembly(tx, name, assembly, tx.now + tx.policy.reassembly.fragmentTimeout);
+      assembly.size += Buffer.byteLength(piece.content, 'base64');
+      rows.addPiece(tx, name, piece.number, piece.content);
     }
+    if (adding.length > 0) rows.saveAssembly(tx, name, assembly, deadline);
     if (assembly.size > tx.policy.limits.payloadSize) {
       const reason = `the parts add up to more than ${tx.policy.limits.payloadSize} octets`;
       await closeFragments(tx, name, assembly, reason);

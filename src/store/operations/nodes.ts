@@ -11,6 +11,8 @@ import { readRecord } from './records.ts';
 import type { Operations } from './types.ts';
 
 const takenBackAtOnce = 500;
+/** A claim that began just before a lease ran out may still be committed for this long. */
+const lastCommitMs = 60_000;
 
 export async function pausedQueues(tx: Transaction): Promise<string[]> {
   return (await readRecord<string[]>(tx, 'store', 'paused')) ?? [];
@@ -35,7 +37,7 @@ async function takeBack(tx: Transaction, { id, info, seenAt }: NodeRow): Promise
       await advance(tx, message);
     });
   }
-  if (left === 0) tx.run('DELETE FROM nodes WHERE id = ?', id);
+  if (left === 0 && seenAt < tx.now - lastCommitMs) tx.run('DELETE FROM nodes WHERE id = ?', id);
 }
 
 export const nodes: Operations<Pick<Outflow, 'heartbeat'>> = {

@@ -11,7 +11,7 @@ import { assemblyLock, loadAssembly } from './assembly-rows.ts';
 import { rowsInSlot } from './claims.ts';
 import { addDeadLetter, deleteDeadLetter, hasRoomForDeadLetter } from './dead-letter-rows.ts';
 import { closeFragments } from './fragments.ts';
-import { forEachLocked, messageColumns, type MessageRow, parkedSlot } from './message-rows.ts';
+import { forEachLocked, messageColumns, type MessageRow, parkedSlot, updateMessage } from './message-rows.ts';
 import { deleteEarlyReceipt, refLock } from './results.ts';
 import { timeOutSegments } from './segments.ts';
 import type { Operations } from './types.ts';
@@ -26,6 +26,7 @@ async function runTimers(tx: Transaction): Promise<number> {
   await forEachLocked(tx, due, async (message) => {
     // One that has changed since, behind another in its lane, has a new timer.
     if (JSON.stringify(message.progress) !== seen.get(message.id)) return;
+    if (message.progress.phase === 'done') return updateMessage(tx, message);
     recordTimer(message, tx);
     await advance(tx, message);
   });

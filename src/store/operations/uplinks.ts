@@ -103,7 +103,8 @@ async function completing(
   const assembly = await loadAssembly<FragmentAssembly>(tx, name);
   if (assembly?.retired) return { status: 'repeat' };
   const result = await work();
-  if (assembly && result.status !== 'busy') retireFragments(tx, name, assembly);
+  // One that is not whole is already the device's next message.
+  if (assembly && assembly.received === assembly.total && result.status !== 'busy') retireFragments(tx, name, assembly);
   return result;
 }
 
