@@ -3,7 +3,7 @@
 import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 
-const legacyCodePage = 'windows-1252';
+export const legacyCodePage = 'windows-1252';
 
 function markedEncoding(start: Buffer): string | undefined {
   const mark = start.toString('hex', 0, 4);
@@ -19,22 +19,27 @@ function markedEncoding(start: Buffer): string | undefined {
   return zero % 2 === 1 ? 'utf-16le' : 'utf-16be';
 }
 
-async function isUtf8File(file: string): Promise<boolean> {
-  const decoder = new TextDecoder('utf-8', { fatal: true });
-  try {
-    for await (const chunk of createReadStream(file)) decoder.decode(chunk as Buffer, { stream: true });
-    decoder.decode();
-    return true;
-  } catch (error) {
-    if (error instanceof TypeError) return false;
-    throw error;
-  }
+/** UTF-8 with a damaged spot is refused: read as a code page, all its other accents would turn into wrong letters. */
+async function unmarkedEncoding(file: string): Promise<string> {
+  const decoder = new TextDecoder('utf-8');
+  const counts = { lines: 1, sound: 0, damaged: 0 };
+  const count = (text: string): void => {
+    for (const [character] of text.matchAll(/[\n\u0080-\uffff]/g)) {
+      if (character === '\n') counts.lines += Number(counts.damaged === 0);
+      else counts[character === '\ufffd' ? 'damaged' : 'sound']++;
+    }
+  };
+  for await (const chunk of createReadStream(file)) count(decoder.decode(chunk as Buffer, { stream: true }));
+  count(decoder.decode());
+  if (counts.damaged === 0) return 'utf-8';
+  if (counts.sound < counts.damaged) return legacyCodePage;
+  throw new Error(`line ${counts.lines} has a damaged character, and the rest is UTF-8; enter it again`);
 }
 
 export async function detectEncoding(file: string): Promise<string> {
   const handle = await open(file);
   const { buffer, bytesRead } = await handle.read(Buffer.alloc(64), 0, 64, 0).finally(() => handle.close());
-  return markedEncoding(buffer.subarray(0, bytesRead)) ?? ((await isUtf8File(file)) ? 'utf-8' : legacyCodePage);
+  return markedEncoding(buffer.subarray(0, bytesRead)) ?? unmarkedEncoding(file);
 }
 
 /** Yields the text without its byte order mark. Throws where the bytes are not in the encoding. */

@@ -61,6 +61,17 @@ test('a file without the columns is refused, and columns that are not read are n
   expect(warnings).toEqual([expect.stringContaining('not paylod')]);
 });
 
+test('one damaged byte does not turn a UTF-8 file into another code page, and a guess is announced', async () => {
+  await expect(read(Buffer.concat([Buffer.from(clean), Buffer.of(0xe4)]))).rejects.toThrow(
+    'line 4 has a damaged character',
+  );
+  const warnings: string[] = [];
+  const cyrillic = Buffer.from('id,adapter,address\n\xe6,sms,1', 'latin1');
+  await read(cyrillic, { onWarning: (warning: string) => warnings.push(warning) });
+  expect(warnings).toEqual([expect.stringContaining('is read as windows-1252')]);
+  expect(await read(cyrillic, { encoding: 'windows-1251' })).toMatchObject([{ id: 'ж' }]);
+});
+
 test('what an export writes is no formula, and reads back the same', async () => {
   const directory = tempDir();
   const id = fc

@@ -5,7 +5,7 @@ import { CsvError, parse } from 'csv-parse';
 import { parse as parseWhole } from 'csv-parse/sync';
 import type { RawImportRow } from '../../admin/views.ts';
 import { unguard } from '../../common/csv-output.ts';
-import { detectEncoding, readText } from '../../common/text-file.ts';
+import { detectEncoding, legacyCodePage, readText } from '../../common/text-file.ts';
 import type { ImportProblem } from '../../core/store.ts';
 
 const required = ['id', 'adapter', 'address'];
@@ -21,7 +21,7 @@ export interface CsvOptions {
   onWarning?: (warning: string) => void;
 }
 
-const invisible = /[\u200b-\u200f\u202a-\u202e\u2060\ufeff]/g;
+const invisible = /[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]/g;
 
 const columnName = (cell: string): string => cell.replace(invisible, '').trim().toLowerCase();
 
@@ -99,6 +99,9 @@ export async function* readDeviceCsv(
   options: CsvOptions = {},
 ): AsyncGenerator<RawImportRow | ImportProblem> {
   const encoding = options.encoding ?? (await detectEncoding(file));
+  if (encoding === legacyCodePage && options.encoding === undefined) {
+    options.onWarning?.(`the file is not UTF-8, and is read as ${encoding}; --encoding names another code page`);
+  }
   const { line, delimiter } = await findHeader(file, encoding);
   const parser = parse({
     delimiter,
