@@ -1,6 +1,7 @@
 // `npm run bench -- [scenario...]`. It needs Linux, and Debian's kannel, mosquitto and postgresql.
 
 import { cpus } from 'node:os';
+import { badInput } from './scenarios/bad-input.ts';
 import { fleet } from './scenarios/fleet.ts';
 import { group } from './scenarios/group.ts';
 import { latency } from './scenarios/latency.ts';
@@ -8,8 +9,9 @@ import { mqtt } from './scenarios/mqtt.ts';
 import { postgres } from './scenarios/postgres.ts';
 import { roundTrips } from './scenarios/round-trips.ts';
 import { soak } from './scenarios/soak.ts';
+import { takeover } from './scenarios/takeover.ts';
 
-const usual = { 'round-trips': roundTrips, latency, fleet, group, mqtt, postgres };
+const usual = { 'round-trips': roundTrips, latency, fleet, group, mqtt, postgres, takeover, 'bad-input': badInput };
 const scenarios: Record<string, () => Promise<object[]>> = { ...usual, soak };
 
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);

@@ -34,11 +34,13 @@ export class BenchedGateway implements Target {
   readonly process: GatewayProcess;
   readonly directory: string;
   readonly ports: number[];
+  readonly adminPort: number;
   private readonly adminUrl: string;
 
-  private constructor(rig: Rig, port: number, adminPort: number, settings: object) {
+  private constructor(rig: Rig, port: number, adminPort: number, settings: object, env?: NodeJS.ProcessEnv) {
     this.directory = mkdtempSync(join(rig.directory, 'gateway-'));
     this.ports = [port];
+    this.adminPort = adminPort;
     this.adminUrl = `http://127.0.0.1:${adminPort}`;
     const file = writeConfig(this.directory, {
       gateway: { id: 'mgw@example.net' },
@@ -48,13 +50,17 @@ export class BenchedGateway implements Target {
       adapters: { sms: smppSettings(rig.smscPort) },
       ...settings,
     });
-    this.process = new GatewayProcess(file);
+    this.process = new GatewayProcess(file, { env });
     rig.atEnd(() => this.process.stop());
   }
 
   /** `settings` replace whole sections. */
+  static async configure(rig: Rig, settings: object, env?: NodeJS.ProcessEnv): Promise<BenchedGateway> {
+    return new BenchedGateway(rig, await freePort(), await freePort(), settings, env);
+  }
+
   static async start(rig: Rig, settings: object = {}): Promise<BenchedGateway> {
-    const gateway = new BenchedGateway(rig, await freePort(), await freePort(), settings);
+    const gateway = await BenchedGateway.configure(rig, settings);
     await gateway.startProcess();
     return gateway;
   }

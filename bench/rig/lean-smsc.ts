@@ -27,7 +27,9 @@ export class LeanSmsc {
   /** Every `submit_sm` so far. */
   submitted = 0;
   private readonly server = createServer((socket) => this.serve(socket));
-  private readonly sockets = new Set<Socket>();
+  /** Each bind, with the receipts that it has not acknowledged, by sequence number. */
+  private readonly binds = new Map<Socket, Map<number, Buffer>>();
+  private lastSequence = 0;
 
   async listen(): Promise<number> {
     await once(this.server.listen(0, '127.0.0.1'), 'listening');
@@ -36,21 +38,30 @@ export class LeanSmsc {
 
   close(): void {
     this.server.close();
-    for (const socket of this.sockets) socket.destroy();
+    for (const socket of this.binds.keys()) socket.destroy();
+  }
+
+  private handOver(closed: Socket, receipts: Map<number, Buffer>): void {
+    this.binds.delete(closed);
+    const [[socket, unacknowledged] = []] = this.binds;
+    for (const [sequence, receipt] of receipts) {
+      unacknowledged?.set(sequence, receipt);
+      socket?.write(receipt);
+    }
   }
 
   private serve(socket: Socket): void {
     const unacknowledged = new Map<number, Buffer>();
     let pending: Buffer = Buffer.alloc(0);
-    let lastSequence = 0;
-    this.sockets.add(socket.setNoDelay().on('error', () => undefined));
+    this.binds.set(socket.setNoDelay(), unacknowledged);
+    socket.on('error', () => undefined).on('close', () => this.handOver(socket, unacknowledged));
 
     const answer = (incoming: Buffer): Buffer[] => {
       const [command, sequence] = [incoming.readUInt32BE(4), incoming.readUInt32BE(12)];
       if (command === submitSm) {
         const id = String(1_000_000_000 + ++this.submitted);
-        const receipt = pdu(deliverSm, ++lastSequence, receiptFor(incoming, id));
-        unacknowledged.set(lastSequence, receipt);
+        const receipt = pdu(deliverSm, ++this.lastSequence, receiptFor(incoming, id));
+        unacknowledged.set(this.lastSequence, receipt);
         return [pdu(response + submitSm, sequence, `${id}\0`), receipt];
       }
       if (command < response) return [pdu(response + command, sequence, [1, 2, 9].includes(command) ? 'bench\0' : '')];

@@ -8,7 +8,7 @@ export interface NodeRow {
 }
 
 /** A node that has not been heard from for this long has lost its claims. */
-export const nodeLeaseMs = 10_000;
+export const nodeLeaseMs = 8000;
 
 export function loadNodes(tx: Transaction): Promise<NodeRow[]> {
   return tx.batch.memo('nodes', async () => {
