@@ -7,8 +7,6 @@ import { Rig, type Target } from '../rig/rig.ts';
 
 export const deviceCount = 20_000;
 
-const runs = Number(process.env.BENCH_RUNS ?? 5);
-
 export interface Throughput {
   perSecond: number;
   cpuMicroseconds: number;
@@ -28,10 +26,10 @@ export async function throughput(rig: Rig, target: Target): Promise<Throughput> 
 /** Runs the contenders in turn, again and again, so that a slow minute of the machine hits them all. */
 export async function interleaved<Result>(
   contenders: Record<string, (rig: Rig) => Promise<Result>>,
-  times = runs,
+  times = 5,
 ): Promise<[string, Result[]][]> {
   const results = Object.keys(contenders).map((name): [string, Result[]] => [name, []]);
-  for (let run = 0; run < times; run++) {
+  for (let run = 0; run < Number(process.env.BENCH_RUNS ?? times); run++) {
     for (const [index, contender] of Object.values(contenders).entries())
       results[index]?.[1].push(await Rig.with(contender));
   }

@@ -42,8 +42,10 @@ async function applyEarlyReceipt(
   if (tx.exclusive && (await tx.batch.total(tx, earlyReceiptTally)) === 0) return;
   const sql = 'SELECT received_at, result FROM early_receipts WHERE queue = ? AND ref = ?';
   const early = await tx.get<{ received_at: number; result: string }>(sql, queue, ref);
-  // One that came before the message was sent belongs to an older message with the same id.
-  if (!early || early.received_at < (message.progress.claimedAt ?? 0)) return;
+  const { claimedAt = 0 } = message.progress;
+  // One that came before the message was sent belongs to an older message with the same id. A sending that lies
+  // in the future means that the clock was set back, and the times then say nothing.
+  if (!early || (early.received_at < claimedAt && claimedAt <= tx.now)) return;
   const others = (await messagesWithRef(tx, queue, ref)).filter(({ id }) => id !== message.id);
   const [part, ...moreParts] = life.pendingParts(message, queue, ref);
   if (part === undefined || moreParts.length > 0 || countPending(others, queue, ref) > 0) return;
