@@ -6,7 +6,8 @@ import type { Rig } from '../rig/rig.ts';
 import { query, startPostgres } from '../support/postgres.ts';
 import { deviceCount, interleaved, summary, type Throughput, throughput } from './round-trips.ts';
 
-type Costs = Throughput & Record<'roundTrips' | 'commits' | 'databaseMicroseconds' | 'walBytes', number>;
+type Costs = Throughput &
+  Record<'roundTrips' | 'commits' | 'databaseMicroseconds' | 'walBytes' | 'deviceBytes' | 'messageBytes', number>;
 
 async function measure(rig: Rig, nodeCount: number, onPostgres: boolean): Promise<Costs> {
   const postgres = onPostgres ? await startPostgres() : undefined;
@@ -19,6 +20,12 @@ async function measure(rig: Rig, nodeCount: number, onPostgres: boolean): Promis
     (await Promise.all(nodes.map((node) => node.metric(metric)))).reduce((one, other) => one + other);
   const ask = async (sql: string): Promise<number[]> =>
     (postgres ? await query(postgres.url, sql) : []).map(({ value }) => Number(value));
+  /** With their indexes, and without the dead rows that a vacuum frees. */
+  const sizeOf = async (...tables: string[]): Promise<number> => {
+    await ask(`VACUUM FULL ${tables.join(', ')}`);
+    const sizes = tables.map((table) => `pg_total_relation_size('${table}')`);
+    return (await ask(`SELECT ${sizes.join(' + ')} AS value`))[0] ?? 0;
+  };
   const backends = await ask("SELECT pid AS value FROM pg_stat_activity WHERE application_name = 'msgin5g-gateway'");
   const totals = async (): Promise<number[]> => [
     await sum('store_round_trips_total'),
@@ -36,7 +43,9 @@ async function measure(rig: Rig, nodeCount: number, onPostgres: boolean): Promis
   // Both of its passes count here.
   const each = (await totals()).map((total, index) => (total - (before[index] ?? 0)) / (2 * deviceCount));
   const [roundTrips = 0, commits = 0, databaseMicroseconds = 0, walBytes = 0] = each;
-  return { ...rates, roundTrips, commits, databaseMicroseconds, walBytes };
+  const deviceBytes = (await sizeOf('devices', 'routes', 'duties', 'conversations')) / deviceCount;
+  const messageBytes = (await sizeOf('messages', 'refs')) / (2 * deviceCount);
+  return { ...rates, roundTrips, commits, databaseMicroseconds, walBytes, deviceBytes, messageBytes };
 }
 
 export async function postgres(): Promise<object[]> {
@@ -54,6 +63,8 @@ export async function postgres(): Promise<object[]> {
       'database round trips each': usual('roundTrips', 2),
       'commits each': usual('commits', 3),
       'WAL bytes each': usual('walBytes'),
+      'stored bytes each': usual('messageBytes'),
+      'stored bytes a device': usual('deviceBytes'),
     };
   });
 }
