@@ -33,7 +33,7 @@ async function measure(rig: Rig, size: number): Promise<object> {
   await full.process.stop('SIGKILL');
   const starting = await seconds(() => full.startProcess());
   const shares: number[] = [];
-  for (let run = 0; run < 3; run++)
+  for (let run = 0; run < 5; run++)
     shares.push((await throughput(rig, full)).perSecond / (await throughput(rig, empty)).perSecond);
   return {
     'devices and held messages': size,
@@ -44,6 +44,7 @@ async function measure(rig: Rig, size: number): Promise<object> {
     'peak MB, with the messages': Math.max(fillingMb, memory(full.process.pid, 'VmHWM')),
     'ready after SIGKILL s': rounded(starting, 2),
     'throughput against empty': rounded(median(shares), 2),
+    'its range': `${rounded(Math.min(...shares), 2)} to ${rounded(Math.max(...shares), 2)}`,
     'device search ms': rounded(
       1000 * (await seconds(() => full.admin('/devices?prefix=sensor-7&limit=50&duties=true'))),
     ),

@@ -43,12 +43,14 @@ export function openDatabase(dataDir: string): Sqlite.Database {
   try {
     const version = Number(database.pragma('user_version', { simple: true }));
     refuseNewerSchema(version, file);
+    // In a large store, each message changes a few index pages of its own, and a commit writes them whole.
+    database.pragma('page_size = 2048');
     database.pragma('journal_mode = WAL');
     // better-sqlite3 would choose NORMAL, which can lose acknowledged commits in a power cut.
     database.pragma('synchronous = FULL');
     database.pragma('cache_size = -8192');
     // A checkpoint holds up commits, so each is kept short.
-    database.pragma('wal_autocheckpoint = 2000');
+    database.pragma('wal_autocheckpoint = 4000');
     database.pragma(`journal_size_limit = ${64 * 1024 * 1024}`);
     migrate(database, version);
     // This process has the directory to itself, so whoever held a lease is gone.
