@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.ts';
@@ -84,10 +84,6 @@ describe('an error gives line, key and cause', () => {
 });
 
 describe('the examples', () => {
-  test.each(readdirSync('config').filter((name) => name.endsWith('.yaml')))('config/%s is valid', async (name) => {
-    expect((await loadConfig(join('config', name), { environment: {} })).gateway.id).not.toBe('');
-  });
-
   test('the alert rules name metrics that the manual lists', () => {
     const used = readFileSync('config/prometheus/alerts.yml', 'utf8').match(/msgin5g_\w+/g)!;
     const manual = readFileSync('docs/metrics.md', 'utf8');

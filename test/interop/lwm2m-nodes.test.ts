@@ -2,14 +2,14 @@
 
 import { expect, onTestFinished, test } from 'vitest';
 import { createDatabase, startPostgres } from '../../bench/support/postgres.ts';
-import { keys, startRig } from '../adapters/lwm2m/rig.ts';
+import { keys, startDtlsRig } from '../adapters/lwm2m/rig.ts';
 
 test.for(['dev-1', 'safe-1'])('%s keeps its registration, and its messages follow it', async (name) => {
   const postgres = await startPostgres();
   onTestFinished(() => postgres.stop());
   const store = { url: await createDatabase(postgres.url) };
-  const first = await startRig({}, { store });
-  const second = await startRig({}, { store, server: { url: first.gateway.server.url } });
+  const first = await startDtlsRig({}, { store });
+  const second = await startDtlsRig({}, { store, server: { url: first.gateway.server.url } });
 
   const device = await first.registered(name);
   expect(await first.outcome(await second.gateway.send(name, 'by the first'))).toBe('delivered');

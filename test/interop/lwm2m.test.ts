@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { datagramOf, Device, formats } from '../adapters/lwm2m/device.ts';
-import { deviceEntry, keys, startRig } from '../adapters/lwm2m/rig.ts';
+import { deviceEntry, keys, startDtlsRig } from '../adapters/lwm2m/rig.ts';
 import { Inbox } from '../support/inbox.ts';
 import { freePort, tempDir } from '../support/resources.ts';
 import { decodeWithTshark } from './support/tshark.ts';
@@ -35,7 +35,7 @@ describe.for(['notls', 'openssl', 'gnutls'])('coap-client-%s', (flavour) => {
   const name = flavour === 'notls' ? 'plain' : 'keyed';
 
   test('registers, sends whole and in blocks, updates after a restart, and de-registers', async () => {
-    const rig = await startRig({ uplink: { observe: false } }, { devices });
+    const rig = await startDtlsRig({ uplink: { observe: false } }, { devices });
     const client = await libcoap(flavour, rig);
     const { code, location } = await client(
       'post',
@@ -59,7 +59,7 @@ describe.for(['notls', 'openssl', 'gnutls'])('coap-client-%s', (flavour) => {
   });
 
   test("is refused another device's name", async () => {
-    const client = await libcoap(flavour, await startRig({}, { devices }));
+    const client = await libcoap(flavour, await startDtlsRig({}, { devices }));
     expect((await client('post', `/rd?ep=${name === 'plain' ? 'keyed' : 'plain'}`)).code).toBe('4.03');
   });
 });
@@ -71,7 +71,7 @@ test.for([
   ['PSK-AES256-GCM-SHA384', 'TLS_PSK_WITH_AES_256_GCM_SHA384'],
   ['PSK-AES128-CBC-SHA256', 'TLS_PSK_WITH_AES_128_CBC_SHA256'],
 ])('openssl s_client gets %s, and its session outlasts damaged records of any length', async ([cipher, suite]) => {
-  const { securePort, logged } = await startRig();
+  const { securePort, logged } = await startDtlsRig();
   const relay = createSocket('udp4');
   let clientAddress: RemoteInfo;
   const toGateway = (datagram: Buffer) => new Promise((sent) => relay.send(datagram, securePort, '127.0.0.1', sent));
@@ -112,7 +112,7 @@ describe('tshark', () => {
     });
 
   test('reads the answer to a Register, an Observe, a Create and a Write in TLV', async () => {
-    const { gateway, connect, outcome } = await startRig();
+    const { gateway, connect, outcome } = await startDtlsRig();
     const device = await connect();
     device.instances.delete('/19/1');
     await device.register();
@@ -141,7 +141,7 @@ describe('tshark', () => {
   });
 
   test('reads Writes in SenML, and blocks', async () => {
-    const { gateway, registered, outcome } = await startRig({
+    const { gateway, registered, outcome } = await startDtlsRig({
       downlink: { formats: ['senml-cbor', 'senml-json'] },
       coap: { blockSize: 32 },
     });
@@ -167,7 +167,7 @@ describe('tshark', () => {
   });
 
   test("reads the server's side of a DTLS handshake", async () => {
-    const device = await (await startRig()).connect('safe-1');
+    const device = await (await startDtlsRig()).connect('safe-1');
     expect(
       decode(device, 'dtls', ['dtls.handshake.type', 'dtls.handshake.version', 'dtls.handshake.ciphersuite']).slice(
         0,

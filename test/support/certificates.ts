@@ -1,26 +1,47 @@
-// Certificates made for one test, with the `openssl` command.
+// Certificates made for one test.
 
-import { execFileSync } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import forge from 'node-forge';
 import { tempDir } from './resources.ts';
+
+const day = 86_400_000;
+const loopbackNames = [
+  { type: 7, ip: '127.0.0.1' },
+  { type: 2, value: 'localhost' },
+];
+
+function newKey() {
+  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  return forge.pki.privateKeyFromPem(privateKey.export({ type: 'pkcs8', format: 'pem' }));
+}
 
 export function makeAuthority() {
   const directory = tempDir();
-  let serial = 0;
-  const make = (name: string, ...more: string[]) => {
-    const [cert, key] = ['crt', 'key'].map((ending) => join(directory, `${serial}.${ending}`)) as [string, string];
-    serial++;
-    const request = ['req', '-x509', '-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-days', '2'];
-    execFileSync('openssl', [...request, '-subj', `/CN=${name}`, '-out', cert, '-keyout', key, ...more], {
-      stdio: 'pipe',
-    });
-    return { cert, key };
+  const authority = { name: 'Test authority', key: newKey() };
+  let serial = 10;
+  const certify = ({ name, key }: typeof authority, extensions: object[]) => {
+    const certificate = forge.pki.createCertificate();
+    certificate.publicKey = forge.pki.setRsaPublicKey(key.n, key.e);
+    certificate.serialNumber = String(serial++);
+    certificate.validity = { notBefore: new Date(Date.now() - day), notAfter: new Date(Date.now() + day) };
+    certificate.setSubject([{ shortName: 'CN', value: name }]);
+    certificate.setIssuer([{ shortName: 'CN', value: authority.name }]);
+    certificate.setExtensions(extensions);
+    certificate.sign(authority.key, forge.md.sha256.create());
+    const files = { cert: join(directory, `${serial}.crt`), key: join(directory, `${serial}.key`) };
+    writeFileSync(files.cert, forge.pki.certificateToPem(certificate));
+    writeFileSync(files.key, forge.pki.privateKeyToPem(key));
+    return files;
   };
-  const authority = make('Test authority');
-  const signed = ['-CA', authority.cert, '-CAkey', authority.key, '-addext', 'basicConstraints=CA:FALSE'];
   return {
-    ca: authority.cert,
+    ca: certify(authority, [{ name: 'basicConstraints', cA: true }]).cert,
     /** File paths. It serves as a client's, and as a server's on loopback. */
-    issue: (name: string) => make(name, ...signed, '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'),
+    issue: (name: string) =>
+      certify({ name, key: newKey() }, [
+        { name: 'basicConstraints', cA: false },
+        { name: 'subjectAltName', altNames: loopbackNames },
+      ]),
   };
 }

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from 'vitest';
 import { block, formats } from './device.ts';
-import { keys, letDevicesFallAsleep, startRig, untilPresence } from './rig.ts';
+import { letDevicesFallAsleep, startRig, untilPresence } from './rig.ts';
 
 describe('a device in queue mode', () => {
   test.for(['b=UQ&lt=3600', 'lwm2m=1.1&b=U&Q&lt=3600'])(
@@ -67,15 +67,6 @@ describe('a device that a NAT has moved', () => {
     expect(await outcome(await gateway.send('dev-1', 'moved'))).toBe('delivered');
     expect(await device.nextText()).toBe('moved');
     expect(oldLink.wire.all).toHaveLength(seenAtOldPort);
-  });
-
-  test('is known by its key after a new handshake, and keeps its registration', async () => {
-    const { gateway, securePort, registered, outcome } = await startRig();
-    const device = await registered('safe-1');
-    await device.connect(securePort, keys['safe-1']);
-    expect((await device.update()).code).toBe('2.04');
-    expect(await outcome(await gateway.send('safe-1', 'moved'))).toBe('delivered');
-    expect(await device.nextText()).toBe('moved');
   });
 });
 
@@ -172,17 +163,5 @@ describe('after a restart of the gateway', () => {
     expect((await device.notify('still observed')).ack).toBe(true);
     expect(await nextUplink()).toBe('still observed');
     expect(device.operations).toEqual(['OBSERVE /19/0/0', 'GET /3/0/16', 'PUT /19/1/0']);
-  });
-
-  test('a DTLS device needs only a new handshake', async () => {
-    const { gateway, registered, outcome, nextUplink } = await startRig();
-    const device = await registered('safe-1');
-    await gateway.restart();
-    const id = await gateway.send('safe-1', 'kept');
-    await gateway.untilState(id, 'held');
-    await device.link.handshake('safe-1', keys['safe-1']!);
-    expect((await device.notify('still observed')).ack).toBe(true);
-    expect([await nextUplink(), await outcome(id)]).toEqual(['still observed', 'delivered']);
-    expect((await device.update()).code).toBe('2.04');
   });
 });

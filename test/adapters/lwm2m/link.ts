@@ -6,7 +6,12 @@ import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { type DtlsHandle, loadDtlsAddon, nativeFolder } from '../../../adapters/lwm2m/transport/dtls-addon.ts';
+import {
+  type DtlsAddon,
+  type DtlsHandle,
+  loadDtlsAddon,
+  nativeFolder,
+} from '../../../adapters/lwm2m/transport/dtls-addon.ts';
 import { Inbox } from '../../support/inbox.ts';
 
 /** Builds it first in a checkout that was installed without scripts, or whose C source has changed since. */
@@ -17,7 +22,9 @@ export function builtAddon() {
   return loadDtlsAddon();
 }
 
-export const addon = builtAddon();
+let loaded: DtlsAddon | undefined;
+/** Only at the first handshake, so that tests in the clear need no C compiler. */
+const addon = () => (loaded ??= builtAddon());
 
 export class Link {
   /** Every datagram from the gateway, as it was on the wire. */
@@ -51,29 +58,29 @@ export class Link {
   /** Starts a handshake, forgetting any session before it as a reboot would. Resolves to `open` or `ended`. */
   handshake(identity: string, key: string) {
     const before = this.states.all.length;
-    this.session = addon.create(false);
+    this.session = addon().create(false);
     this.state = 'handshake';
-    addon.setKey(this.session, Buffer.from(identity), Buffer.from(key, 'hex'));
+    addon().setKey(this.session, Buffer.from(identity), Buffer.from(key, 'hex'));
     this.feed(this.session, Buffer.alloc(0));
     return this.states.count(before + 1).then((states) => states[before]);
   }
 
   /** Repeats the client's last flight, if its timer has run out. */
   retransmit() {
-    addon.retransmit(this.session!);
-    this.sendRaw(addon.output(this.session!));
+    addon().retransmit(this.session!);
+    this.sendRaw(addon().output(this.session!));
   }
 
   hangUp() {
-    this.sendRaw(addon.close(this.session!));
+    this.sendRaw(addon().close(this.session!));
     this.state = 'ended';
   }
 
   send(plaintext: Buffer) {
     if (!this.session) return this.sendRaw(plaintext);
     if (this.state !== 'open') return;
-    addon.send(this.session, plaintext);
-    this.sendRaw(addon.output(this.session));
+    addon().send(this.session, plaintext);
+    this.sendRaw(addon().output(this.session));
   }
 
   sendRaw(datagram: Buffer) {
@@ -91,12 +98,12 @@ export class Link {
   private feed(session: DtlsHandle, datagram: Buffer) {
     let records: Buffer[] = [];
     try {
-      records = addon.receive(session, datagram);
+      records = addon().receive(session, datagram);
     } catch {
       // The state below tells.
     }
-    this.sendRaw(addon.output(session));
-    if (addon.state(session) !== this.state) this.states.push((this.state = addon.state(session)));
+    this.sendRaw(addon().output(session));
+    if (addon().state(session) !== this.state) this.states.push((this.state = addon().state(session)));
     for (const record of records) this.onData(record);
   }
 }

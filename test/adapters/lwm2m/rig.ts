@@ -1,7 +1,7 @@
 // A gateway with an LwM2M adapter named `meters`. `dev-1` and `dev-2` speak in the clear; `safe-1` and `safe-2` have keys.
 
 import { expect, onTestFinished, vi } from 'vitest';
-import { merged, startGateway, type TestGateway } from '../../support/gateway.ts';
+import { checkSettings, merged, startGateway, type TestGateway } from '../../support/gateway.ts';
 import { freePort } from '../../support/resources.ts';
 import { Device } from './device.ts';
 
@@ -29,6 +29,12 @@ export async function lwm2mSettings(adapter: object = {}, more: object = {}) {
   return { port, securePort, settings: merged({ adapters: { meters: merged(listeners, adapter) }, devices }, more) };
 }
 
+export const check = (adapter: object, route: object = {}) =>
+  checkSettings({
+    adapters: { meters: { type: 'lwm2m', ...adapter } },
+    devices: [{ id: 'meter', routes: [{ adapter: 'meters', address: 'meter', ...route }] }],
+  });
+
 export async function untilPresence(gateway: TestGateway, address: string, online: boolean) {
   const presence = async () => (await gateway.daemon.store.findDevice({ adapter: 'meters', address }))?.presence.meters;
   await expect.poll(async () => (await presence())?.online).toBe(online);
@@ -41,7 +47,10 @@ export function letDevicesFallAsleep() {
   onTestFinished(() => clock.mockRestore());
 }
 
-export async function startRig(adapter?: object, more?: object) {
+/** Without DTLS, and so without the addon. */
+export const startRig = (adapter?: object, more?: object) => startDtlsRig({ ...adapter, dtlsListen: undefined }, more);
+
+export async function startDtlsRig(adapter?: object, more?: object) {
   const { port, securePort, settings } = await lwm2mSettings(adapter, more);
   const gateway = await startGateway(settings);
   const connect = (name = 'dev-1') => new Device(name).connect(keys[name] ? securePort : port, keys[name]);

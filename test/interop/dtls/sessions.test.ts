@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { Device } from './device.ts';
-import { Link } from './link.ts';
-import { deviceEntry, keys, startRig, untilPresence } from './rig.ts';
+import { Device } from '../../adapters/lwm2m/device.ts';
+import { Link } from '../../adapters/lwm2m/link.ts';
+import { deviceEntry, keys, startDtlsRig, untilPresence } from '../../adapters/lwm2m/rig.ts';
 
 const key = keys['safe-1']!;
 /** Of the first record of a datagram: 1 ClientHello, 2 ServerHello, 3 HelloVerifyRequest, 16 ClientKeyExchange. */
@@ -10,7 +10,7 @@ const isEnd = (state: string) => state === 'ended';
 
 describe('a handshake', () => {
   test('starts with a cookie, no longer than the ClientHello, and agrees on CCM_8', async () => {
-    const { securePort, logged } = await startRig();
+    const { securePort, logged } = await startDtlsRig();
     const link = await Link.open(securePort);
     const sent: Buffer[] = [];
     link.filter = (datagram, direction) => direction === 'down' || sent.push(datagram) > 0;
@@ -25,14 +25,14 @@ describe('a handshake', () => {
   });
 
   test("survives the loss of the server's first flight, which the server repeats by itself", async () => {
-    const link = await Link.open((await startRig()).securePort);
+    const link = await Link.open((await startDtlsRig()).securePort);
     link.filter = (_, direction) => direction === 'up' || link.wire.all.length !== 2;
     expect(await link.handshake('safe-1', key)).toBe('open');
     expect(link.wire.all.slice(0, 3).map(handshakeType)).toEqual([3, 2, 2]);
   });
 
   test("survives the loss of the server's last flight", async () => {
-    const link = await Link.open((await startRig()).securePort);
+    const link = await Link.open((await startDtlsRig()).securePort);
     const lastFlights = () => link.wire.all.filter(([type]) => type === 20).length;
     link.filter = (datagram) => datagram[0] !== 20 || lastFlights() > 1;
     void link.handshake('safe-1', key);
@@ -41,7 +41,7 @@ describe('a handshake', () => {
   });
 
   test.for(['stranger', 'dev-1'])('fails for %s, which has no key', async (identity) => {
-    const { securePort, logged } = await startRig();
+    const { securePort, logged } = await startDtlsRig();
     expect(await (await Link.open(securePort)).handshake(identity, key)).toBe('ended');
     expect(await logged('handshake failed')).toMatchObject({
       identity,
@@ -50,7 +50,7 @@ describe('a handshake', () => {
   });
 
   test('fails with a wrong key, and neither key is logged', async () => {
-    const { gateway, securePort, logged } = await startRig({ dtls: { handshakeTimeout: '2s' } });
+    const { gateway, securePort, logged } = await startDtlsRig({ dtls: { handshakeTimeout: '2s' } });
     const link = await Link.open(securePort);
     void link.handshake('safe-1', keys['safe-2']!);
     expect((await logged('handshake failed')).reason).toMatch(/check that the device's key/);
@@ -59,7 +59,7 @@ describe('a handshake', () => {
   });
 
   test('that stalls gives way at maxHandshakes', async () => {
-    const { securePort, registered, logged } = await startRig({ dtls: { maxHandshakes: 1 } });
+    const { securePort, registered, logged } = await startDtlsRig({ dtls: { maxHandshakes: 1 } });
     const stalled = await Link.open(securePort);
     stalled.filter = (datagram) => handshakeType(datagram) !== 2;
     void stalled.handshake('safe-2', key);
@@ -71,7 +71,7 @@ describe('a handshake', () => {
 
 describe('the identity', () => {
   test('must be the endpoint name, and stands in for a name that is left out', async () => {
-    const { securePort, connect, logged, nextUplink } = await startRig();
+    const { securePort, connect, logged, nextUplink } = await startDtlsRig();
     const impostor = await new Device('safe-2').connect(securePort);
     await impostor.link.handshake('safe-1', key);
     expect((await impostor.register()).code).toBe('4.03');
@@ -84,7 +84,7 @@ describe('the identity', () => {
   });
 
   test("keeps others, in the clear or not, from a device's name and registration", async () => {
-    const { gateway, port, connect, registered } = await startRig();
+    const { gateway, port, connect, registered } = await startDtlsRig();
     const device = await registered('safe-1');
     const inTheClear = await new Device('safe-1').connect(port);
     expect((await inTheClear.register()).code).toBe('4.03');
@@ -100,7 +100,7 @@ describe('the identity', () => {
 
 describe('a session', () => {
   test('is replaced by a new handshake from the same port', async () => {
-    const { gateway, registered } = await startRig();
+    const { gateway, registered } = await startDtlsRig();
     const device = await registered('safe-1');
     expect(await device.link.handshake('safe-1', key)).toBe('open');
     expect((await device.register()).code).toBe('2.01');
@@ -109,7 +109,7 @@ describe('a session', () => {
   });
 
   test('outlasts an unfinished handshake from its port, noise, and a replayed record', async () => {
-    const { securePort, registered, stored } = await startRig();
+    const { securePort, registered, stored } = await startDtlsRig();
     const device = await registered('safe-1');
     const { link } = device;
     let record!: Buffer;
@@ -129,7 +129,7 @@ describe('a session', () => {
   });
 
   test('that the device ends leaves it registered, and its messages wait for the next', async () => {
-    const { gateway, registered, outcome } = await startRig();
+    const { gateway, registered, outcome } = await startDtlsRig();
     const device = await registered('safe-1');
     device.link.hangUp();
     await untilPresence(gateway, 'safe-1', false);
@@ -141,7 +141,7 @@ describe('a session', () => {
   });
 
   test('that ends while its Register is being stored is not written to', async () => {
-    const { gateway, connect } = await startRig();
+    const { gateway, connect } = await startDtlsRig();
     const device = await connect('safe-1');
     const flight: Buffer[] = [];
     device.link.filter = (datagram) => flight.push(datagram) < 0;
@@ -156,13 +156,13 @@ describe('a session', () => {
   });
 
   test('ends when it is idle', async () => {
-    const { connect } = await startRig({ dtls: { idleTimeout: '200ms', closeNotify: true } });
+    const { connect } = await startDtlsRig({ dtls: { idleTimeout: '200ms', closeNotify: true } });
     expect(await (await connect('safe-1')).link.states.count(2)).toEqual(['open', 'ended']);
   });
 
   test('that has been silent for longest gives way at maxSessions', async () => {
     const devices = [deviceEntry('safe-1'), deviceEntry('safe-2'), deviceEntry('safe-3', { secret: key })];
-    const { securePort, connect } = await startRig({ dtls: { maxSessions: 2, closeNotify: true } }, { devices });
+    const { securePort, connect } = await startDtlsRig({ dtls: { maxSessions: 2, closeNotify: true } }, { devices });
     const [first, second] = [await connect('safe-1'), await connect('safe-2')];
     await first.ping();
     await new Device('safe-3').connect(securePort, key);
@@ -171,7 +171,7 @@ describe('a session', () => {
   });
 
   test('ends, with its registration, when the key changes', async () => {
-    const { gateway, registered } = await startRig({ dtls: { closeNotify: true } });
+    const { gateway, registered } = await startDtlsRig({ dtls: { closeNotify: true } });
     const device = await registered('safe-1');
     const newKey = 'AB'.repeat(16);
     await gateway.reload({ devices: [deviceEntry('safe-1', { secret: newKey })] });
@@ -181,7 +181,7 @@ describe('a session', () => {
   });
 
   test.for([false, true])('ends with an alert at a stop only if closeNotify is set (%s)', async (closeNotify) => {
-    const { gateway, registered } = await startRig({ dtls: { closeNotify } });
+    const { gateway, registered } = await startDtlsRig({ dtls: { closeNotify } });
     const { link } = await registered('safe-1');
     await gateway.restart();
     expect(link.wire.all.some(([type]) => type === 21)).toBe(closeNotify);

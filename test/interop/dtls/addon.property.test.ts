@@ -4,8 +4,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import type { DtlsHandle } from '../../../adapters/lwm2m/transport/dtls-addon.ts';
 import { fuzzParameters } from '../../support/fuzz.ts';
-import { addon } from './link.ts';
+import { builtAddon } from '../../adapters/lwm2m/link.ts';
 
+const addon = builtAddon();
 const identity = Buffer.from('meter');
 const key = Buffer.alloc(16, 7);
 const cookies = Buffer.alloc(32, 9);
