@@ -15,6 +15,7 @@ interface Turn {
   id?: number;
   /** The centre accepted that message. */
   onAir?: boolean;
+  takenAt: number;
   endsAt: number;
 }
 
@@ -22,6 +23,8 @@ const prefix = 'turn/';
 /** Finds what another process sent and did not live to delete. */
 const lookAgainMs = 30_000;
 const afterTroubleMs = 1000;
+/** The clocks of several nodes may differ by this much. */
+const clockSkewMs = 5000;
 
 export class Identifiers {
   private readonly centre: Centre;
@@ -51,14 +54,20 @@ export class Identifiers {
     const { id, area } = broadcast;
     const { messageId } = area;
     const reason = `an earlier broadcast still has the identifier ${messageId}`;
-    const last = await this.host.state.get<Turn>(prefix + messageId);
+    const stored = await this.host.state.get<Turn>(prefix + messageId);
+    const last = stored && (await this.onThisClock(stored));
     if (last?.id === id && last.onAir) return { type: 'delivered', note: 'the centre had accepted it before' };
     const wait = last && last.id !== id ? last.endsAt - Date.now() : 0;
     if (wait > 0) return { type: 'retry', reason, afterMs: last?.onAir ? wait : undefined };
 
     // Long enough for a DELETE and a POST, and for the message to be aired if the POST's answer is lost.
     const requestsEndAt = Date.now() + 2 * this.settings.timeout;
-    const turn: Turn = { messageId, id, endsAt: Math.max(requestsEndAt, endOfLife(broadcast, requestsEndAt)) };
+    const turn: Turn = {
+      messageId,
+      id,
+      takenAt: Date.now(),
+      endsAt: Math.max(requestsEndAt, endOfLife(broadcast, requestsEndAt)),
+    };
     if (!(await this.pass(messageId, last, turn))) return { type: 'retry', reason };
     let serial: number;
     try {
@@ -72,12 +81,24 @@ export class Identifiers {
     const outcome = await this.centre.create(this.settings.name ?? this.host.gatewayId, broadcast, serial);
     if (outcome.type === 'unknown') return outcome;
     const next =
-      outcome.type === 'delivered' ? { ...turn, onAir: true, endsAt: endOfLife(broadcast, Date.now()) } : undefined;
+      outcome.type === 'delivered'
+        ? { ...turn, onAir: true, takenAt: Date.now(), endsAt: endOfLife(broadcast, Date.now()) }
+        : undefined;
     // The answer stands even if it cannot be noted: the turn that is there runs out by itself.
     await this.pass(messageId, turn, next).catch((error: unknown) =>
       this.host.log.warn({ error: describeError(error) }, "could not store the centre's answer"),
     );
     return outcome;
+  }
+
+  /** A turn from before the clock was set back starts again now, or it would hold its identifier that much longer. */
+  private async onThisClock(turn: Turn): Promise<Turn> {
+    const aheadMs = turn.takenAt - Date.now();
+    if (aheadMs <= clockSkewMs) return turn;
+    const moved = { ...turn, takenAt: turn.takenAt - aheadMs, endsAt: turn.endsAt - aheadMs };
+    // If another process has changed it meanwhile, the next swap from `moved` fails too.
+    await this.pass(turn.messageId, turn, moved);
+    return moved;
   }
 
   private async pass(messageId: number, from: Turn | undefined, to: Turn | undefined): Promise<boolean> {
@@ -88,7 +109,8 @@ export class Identifiers {
 
   private async tend(): Promise<void> {
     try {
-      for (const { value: turn } of await this.host.state.list<Turn>(prefix, { limit: 65_536 })) {
+      for (const { value } of await this.host.state.list<Turn>(prefix, { limit: 65_536 })) {
+        const turn = await this.onThisClock(value);
         if (turn.endsAt > Date.now()) this.alarm.ringBy(turn.endsAt);
         else await this.withdraw(turn);
       }
@@ -102,7 +124,7 @@ export class Identifiers {
   private async withdraw(ended: Turn): Promise<void> {
     const { messageId } = ended;
     const { log, state } = this.host;
-    const deleting: Turn = { messageId, endsAt: Date.now() + 2 * this.settings.timeout };
+    const deleting: Turn = { messageId, takenAt: Date.now(), endsAt: Date.now() + 2 * this.settings.timeout };
     if (!(await this.pass(messageId, ended, deleting))) return;
     try {
       await this.centre.delete(messageId);

@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import osmoCbc from '../../../adapters/osmo-cbc/index.ts';
 import { area, broadcast, harbour, inHarbour, untilHistory, untilLink } from '../cbsp/rig.ts';
 import { startCentre, startRig } from './rig.ts';
@@ -119,4 +119,16 @@ test('the probe changes nothing, and explains a centre that is away', async () =
   expect(centre.changes()).toEqual([]);
   centre.close();
   expect(await osmoCbc.probe(settings)).toMatchObject([{ ok: false, detail: expect.stringContaining('refused') }]);
+});
+
+test('a turn that was taken while the clock was ahead lasts no longer than its broadcast', async () => {
+  const { centre, gateway } = await startRig({ areas: { harbour: { lifetime: '1s' } } });
+  const now = Date.now;
+  const clock = vi.spyOn(Date, 'now').mockImplementation(() => now() + 7_200_000);
+  onTestFinished(() => clock.mockRestore());
+  await gateway.report(await gateway.send({ addrType: 'BC', addr: 'harbour' }, 'first'));
+  clock.mockRestore();
+  const second = await gateway.send({ addrType: 'BC', addr: 'harbour' }, 'second');
+  await gateway.untilState(second, 'delivered');
+  expect(centre.changes().slice(0, 3)).toEqual(['POST', 'DELETE', 'POST']);
 });
