@@ -56,6 +56,25 @@ describe('messages', () => {
     );
   });
 
+  test('send reaches a topic and an area', async () => {
+    const received = new Inbox<string>();
+    const networks = await Promise.all(
+      (['sms', 'cells'] as const).map((name) =>
+        createNetwork(name, 1, ({ addr }, text) => received.push(`${addr} ${text}`)),
+      ),
+    );
+    for (const { simulator } of networks) onTestFinished(() => simulator.stop());
+    const { adapters, devices } = settingsFor(networks);
+    const gateway = await gatewayProcess({
+      adapters,
+      devices: devices.map((device) => ({ ...device, topics: ['news'] })),
+    });
+    await gateway.start();
+    expect((await gateway.cli('send', 'news', 'one', '--type', 'topic', '--wait')).status).toBe(0);
+    expect((await gateway.cli('send', 'cells-area-1', 'two', '--type', 'area', '--wait')).status).toBe(0);
+    expect(received.all).toEqual([`${phone} one`, 'cells-area-1 two']);
+  });
+
   test('pause, status, cancel and resume, over TLS', async () => {
     const { gateway, received } = await withPhones({
       admin: { tls: makeAuthority().issue('admin'), token: undefined },
