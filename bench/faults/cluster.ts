@@ -25,7 +25,7 @@ export interface Node {
 export interface ClusterOptions {
   directory: string;
   size: number;
-  networks: Network[];
+  networks: Network<string>[];
   serverUrl: string;
   storeUrl?: string;
   env: NodeJS.ProcessEnv;

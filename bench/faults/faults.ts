@@ -14,7 +14,7 @@ import type { Mood, UnsteadyServer } from './unsteady-server.ts';
 
 export interface Scene {
   cluster: Cluster;
-  networks: Network[];
+  networks: Network<string>[];
   server: UnsteadyServer;
   ledger: Ledger;
   interposer: Interposer;

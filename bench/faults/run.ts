@@ -10,6 +10,7 @@ import { within } from '../../src/core/deadline.ts';
 import { freePort } from '../../src/demo/free-port.ts';
 import { createNetwork, type Network, networkNames } from '../../src/demo/networks.ts';
 import { startPostgres } from '../support/postgres.ts';
+import { createCentreNetwork } from './centre-network.ts';
 import { ask, Cluster } from './cluster.ts';
 import { clusterFaults, sabotage, type Scene, singleNodeFaults } from './faults.ts';
 import { Interposer } from './interposer.ts';
@@ -25,6 +26,8 @@ export interface RunOptions {
   nodes: number;
   /** Breaks durability on purpose, to show that the run notices. */
   sabotaged?: boolean;
+  /** Adds the osmo-cbc adapter, which does not yet hold in every run. */
+  centre?: boolean;
   say?: (line: string) => void;
 }
 
@@ -91,12 +94,13 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
   const [ledger, cluster, interposer] = [new Ledger(), new Cluster(), new Interposer(directory)];
   const server = new UnsteadyServer(ledger, await freePort());
   const postgres = options.nodes > 1 ? await startPostgres() : undefined;
-  const networks: Network[] = [];
+  const networks: Network<string>[] = [];
   const scene: Scene = { cluster, networks, server, ledger, interposer, postgres, random: seeded(options.seed) };
   const [stopping, abandoned] = [new AbortController(), new AbortController()];
   try {
     for (const name of networkNames)
       networks.push(await createNetwork(name, devicesOfEachKind, (_, text) => ledger.arrive(text)));
+    if (options.centre) networks.push(await createCentreNetwork(devicesOfEachKind, (text) => ledger.arrive(text)));
     await server.setMood('well');
     await cluster.start({
       directory,

@@ -26,10 +26,10 @@ export async function postMessage(url: string, to: Address, payload: string, msg
 
 /** Resolves once `stopping` is aborted and every message that was begun has been acknowledged. */
 export async function sendTraffic(
-  { url, networks, ledger }: { url: string; networks: Network[]; ledger: Ledger },
+  { url, networks, ledger }: { url: string; networks: Network<string>[]; ledger: Ledger },
   { stopping, abandoned }: { stopping: AbortSignal; abandoned: AbortSignal },
 ): Promise<void> {
-  async function downlink({ name }: Network, to: Address): Promise<void> {
+  async function downlink({ name }: Network<string>, to: Address): Promise<void> {
     const isBroadcast = to.addrType === 'BC';
     // A broadcast keeps its serial number, so handsets drop its repeats however many there are.
     const id = ledger.open({
@@ -47,7 +47,7 @@ export async function sendTraffic(
     }
   }
 
-  async function uplink({ simulator }: Network, from: Address, index: number): Promise<void> {
+  async function uplink({ simulator }: Network<string>, from: Address, index: number): Promise<void> {
     // The device decides how often it repeats an uplink that was not acknowledged.
     const id = ledger.open({ isUplink: true, lane: `from ${from.addr}`, mostArrivals: Infinity });
     await simulator.uplink?.(index, id);

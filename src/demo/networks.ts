@@ -22,8 +22,8 @@ export type NetworkName = keyof typeof kinds;
 
 export const networkNames = Object.keys(kinds) as NetworkName[];
 
-export interface Network {
-  name: NetworkName;
+export interface Network<Name extends string = NetworkName> {
+  name: Name;
   simulator: Simulator;
   /** Its devices or areas, in the simulator's order. */
   recipients: Address[];
@@ -51,7 +51,7 @@ export interface DeviceEntry {
   routes: { adapter: string; address: string; secret?: string }[];
 }
 
-export function settingsFor(networks: Network[]): {
+export function settingsFor(networks: Network<string>[]): {
   adapters: Record<string, Simulator['settings']>;
   devices: DeviceEntry[];
 } {
