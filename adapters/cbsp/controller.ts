@@ -70,6 +70,7 @@ export class Controller {
       count: area.count,
       dcs,
       pages: pages.map(({ octets, used }) => ({ base64: octets.toString('base64'), used })),
+      startsAt: Date.now(),
       endsAt: endOfLife(broadcast, Date.now() + this.timeout),
       confirmed: false,
     };
@@ -109,7 +110,7 @@ export class Controller {
 
   private async note(broadcast: Broadcast, pending: LiveBroadcast, verdict: Verdict): Promise<void> {
     if (verdict.type === 'later') return this.live.forget(pending);
-    const confirmed = { ...pending, confirmed: true, endsAt: endOfLife(broadcast, Date.now()) };
+    const confirmed = { ...pending, confirmed: true, startsAt: Date.now(), endsAt: endOfLife(broadcast, Date.now()) };
     await Promise.all([
       verdict.type === 'refused' ? this.live.forget(pending) : this.live.record(pending, confirmed),
       this.state.put(this.verdictKey(broadcast), verdict, { expiresAt: broadcast.expiresAt + keptPastExpiryMs }),

@@ -2,7 +2,7 @@
 // the end of a broadcast's life, and writes the rest again when the controller may have lost them.
 
 import { Alarm } from '../../src/common/cell-broadcast/alarm.ts';
-import { pageSlotMs } from '../../src/common/cell-broadcast/broadcast.ts';
+import { onThisClock, pageSlotMs, type TimeSpan } from '../../src/common/cell-broadcast/broadcast.ts';
 import { formatSerial, messageCodeOf } from '../../src/common/cell-broadcast/serial-numbers.ts';
 import { describeError, type DurableState, type Log } from '../../src/core/adapter.ts';
 import { type Cell, causes, describeFailures } from './cells.ts';
@@ -12,7 +12,7 @@ import type { Link } from './link.ts';
 import { failuresIn } from './verdict.ts';
 
 /** All that KILL and a second WRITE-REPLACE need, since the area's settings may have changed by then. */
-export interface LiveBroadcast {
+export interface LiveBroadcast extends TimeSpan {
   /** The stored message's id. */
   id: number;
   messageId: number;
@@ -24,7 +24,6 @@ export interface LiveBroadcast {
   count: number;
   dcs: number;
   pages: { base64: string; used: number }[];
-  endsAt: number;
   /** False from just before the first WRITE-REPLACE until a cell is known to have taken it. */
   confirmed: boolean;
 }
@@ -108,7 +107,10 @@ export class LiveBroadcasts {
     }
   }
 
-  private async tendOne(connection: Connection, live: LiveBroadcast, reloading: boolean): Promise<void> {
+  private async tendOne(connection: Connection, listed: LiveBroadcast, reloading: boolean): Promise<void> {
+    // One that is not confirmed gets new times when the core resends it.
+    const live = listed.confirmed ? onThisClock(listed) : listed;
+    if (live !== listed && !(await this.record(listed, live))) return;
     const now = Date.now();
     if (live.endsAt <= now) return this.kill(connection, live);
     this.alarm.ringBy(Math.max(live.endsAt, now + shortestPauseMs));

@@ -18,14 +18,14 @@ function isDenied({ status }: HttpResponse): boolean {
   return status === 401 || status === 403;
 }
 
-function outcomeOf(response: HttpResponse, messageId: number, serial: number): Outcome {
+/** `occupied`: the centre already has a message with the identifier, and does not say whose. */
+export type Answer = Outcome | { type: 'occupied'; reason: string };
+
+function answerOf(response: HttpResponse, serial: number): Answer {
   const { status } = response;
   const reason = describe(response);
   if (status === 201) return { type: 'delivered', note: `the centre accepted serial number ${formatSerial(serial)}` };
-  if (status === 409) {
-    const advice = `the centre has a message with the identifier ${messageId} that this gateway did not send`;
-    return { type: 'rejected', code: 'NETWORK_REJECTED', reason: `${reason}: ${advice}` };
-  }
+  if (status === 409) return { type: 'occupied', reason };
   if (response.ok) return { type: 'unknown', reason: `${reason} in place of 201: the centre timed out inside` };
   if (isDenied(response) || [404, 408, 429, 503].includes(status))
     return { type: 'retry', reason, afterMs: response.retryAfterMs };
@@ -55,7 +55,7 @@ export class Centre {
   }
 
   /** Never rejects. */
-  async create(sender: string, broadcast: Broadcast, serial: number): Promise<Outcome> {
+  async create(sender: string, broadcast: Broadcast, serial: number): Promise<Answer> {
     const { area, category, repetitionPeriod } = broadcast;
     // The centre's own encoder sends nothing for UCS-2, and it takes every page but the last to be full.
     const { dcs, pages } = withPaddingCounted(broadcast.content);
@@ -72,11 +72,7 @@ export class Centre {
       },
     };
     try {
-      return outcomeOf(
-        await this.client.request({ method: 'POST', url: this.messagesUrl, body }),
-        area.messageId,
-        serial,
-      );
+      return answerOf(await this.client.request({ method: 'POST', url: this.messagesUrl, body }), serial);
     } catch (error) {
       const unsent = error instanceof HttpFailure && !error.mayHaveArrived;
       return { type: unsent ? 'retry' : 'unknown', reason: describeError(error) };

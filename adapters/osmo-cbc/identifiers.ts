@@ -1,36 +1,29 @@
 // The centre holds one message for each identifier until it is deleted, and deletes by identifier alone. So broadcasts
-// take turns, and a process holds the turn in the store for as long as it has a request open about that identifier.
+// take turns, and a process holds the turn for as long as it has a request open about that identifier.
 
 import { Alarm } from '../../src/common/cell-broadcast/alarm.ts';
 import { type Broadcast, endOfLife } from '../../src/common/cell-broadcast/broadcast.ts';
 import { SerialNumbers } from '../../src/common/cell-broadcast/serial-numbers.ts';
 import { type AdapterHost, describeError, type Outcome } from '../../src/core/adapter.ts';
-import type { Centre } from './centre.ts';
+import type { Answer, Centre } from './centre.ts';
 import type { OsmoCbcSettings } from './settings.ts';
+import { type Turn, Turns, turnToDelete } from './turns.ts';
 
-/** While there is one, the centre may have a message of ours with this identifier. */
-interface Turn {
-  messageId: number;
-  /** The stored message whose turn it is; absent while the last one is being deleted. */
-  id?: number;
-  /** The centre accepted that message. */
-  onAir?: boolean;
-  takenAt: number;
-  endsAt: number;
-}
-
-const prefix = 'turn/';
 /** Finds what another process sent and did not live to delete. */
 const lookAgainMs = 30_000;
 const afterTroubleMs = 1000;
-/** The clocks of several nodes may differ by this much. */
-const clockSkewMs = 5000;
+
+/** The store may have been slow, or the process frozen, since the turn was taken. */
+function refuseAfter(time: number): void {
+  if (Date.now() >= time) throw new Error('its turn on the identifier ran out before it could be sent');
+}
 
 export class Identifiers {
   private readonly centre: Centre;
   private readonly host: AdapterHost;
   private readonly settings: OsmoCbcSettings;
   private readonly serials: SerialNumbers;
+  private readonly turns: Turns;
   private readonly alarm = new Alarm(() => this.tend());
 
   constructor(centre: Centre, host: AdapterHost, settings: OsmoCbcSettings) {
@@ -38,6 +31,7 @@ export class Identifiers {
     this.host = host;
     this.settings = settings;
     this.serials = new SerialNumbers(host.state);
+    this.turns = new Turns(host.state, (endsAt) => this.alarm.ringBy(endsAt));
   }
 
   /** Deletes what has outlived its time, now and from now on. */
@@ -49,68 +43,64 @@ export class Identifiers {
     return this.alarm.stop();
   }
 
-  /** Rejects only when the store fails before the message has left. */
+  /** Rejects only when the store fails and the centre has not taken the message. */
   async air(broadcast: Broadcast): Promise<Outcome> {
     const { id, area } = broadcast;
     const { messageId } = area;
     const reason = `an earlier broadcast still has the identifier ${messageId}`;
-    const stored = await this.host.state.get<Turn>(prefix + messageId);
-    const last = stored && (await this.onThisClock(stored));
+    const last = await this.turns.on(messageId);
     if (last?.id === id && last.onAir) return { type: 'delivered', note: 'the centre had accepted it before' };
     const wait = last && last.id !== id ? last.endsAt - Date.now() : 0;
     if (wait > 0) return { type: 'retry', reason, afterMs: last?.onAir ? wait : undefined };
 
+    const serial = await this.serials.of(broadcast);
     // Long enough for a DELETE and a POST, and for the message to be aired if the POST's answer is lost.
-    const requestsEndAt = Date.now() + 2 * this.settings.timeout;
-    const turn: Turn = {
-      messageId,
-      id,
-      takenAt: Date.now(),
-      endsAt: Math.max(requestsEndAt, endOfLife(broadcast, requestsEndAt)),
-    };
-    if (!(await this.pass(messageId, last, turn))) return { type: 'retry', reason };
-    let serial: number;
+    const requestsEndAt = this.afterTwoRequests();
+    const endsAt = Math.max(requestsEndAt, endOfLife(broadcast, requestsEndAt));
+    const turn: Turn = { messageId, id, startsAt: Date.now(), endsAt };
+    if (!(await this.turns.take(last, turn))) return { type: 'retry', reason };
     try {
-      serial = await this.serials.of(broadcast);
+      refuseAfter(requestsEndAt);
       // Our own unanswered attempt is replaced too: a 409 could not tell it from the message before it.
       if (last) await this.centre.delete(messageId);
+      refuseAfter(requestsEndAt);
     } catch (error) {
-      await this.pass(messageId, turn, last);
+      await this.turns.pass(messageId, turn, last);
       return { type: 'retry', reason: describeError(error) };
     }
-    const outcome = await this.centre.create(this.settings.name ?? this.host.gatewayId, broadcast, serial);
-    if (outcome.type === 'unknown') return outcome;
-    const next =
-      outcome.type === 'delivered'
-        ? { ...turn, onAir: true, takenAt: Date.now(), endsAt: endOfLife(broadcast, Date.now()) }
-        : undefined;
+    const answer = await this.centre.create(this.settings.name ?? this.host.gatewayId, broadcast, serial);
+    return answer.type === 'occupied' ? this.giveWay(turn, answer) : this.note(broadcast, turn, answer);
+  }
+
+  private afterTwoRequests(): number {
+    return Date.now() + 2 * this.settings.timeout;
+  }
+
+  private async giveWay(turn: Turn, { reason }: Answer & { type: 'occupied' }): Promise<Outcome> {
+    const { messageId } = turn;
+    const isOurs = await this.turns.mayHaveStray(messageId);
+    await this.turns.pass(messageId, turn, isOurs ? turnToDelete(messageId, Date.now()) : undefined);
+    if (isOurs) return { type: 'retry', reason: `${reason}: a late broadcast of this gateway's is in the way` };
+    const advice = `the centre has a message with the identifier ${messageId} that this gateway did not send`;
+    return { type: 'rejected', code: 'NETWORK_REJECTED', reason: `${reason}: ${advice}` };
+  }
+
+  private async note(broadcast: Broadcast, turn: Turn, outcome: Outcome): Promise<Outcome> {
+    const { messageId } = turn;
+    const onAir = { ...turn, onAir: true, startsAt: Date.now(), endsAt: endOfLife(broadcast, Date.now()) };
+    const next = outcome.type === 'delivered' ? onAir : outcome.type === 'unknown' ? turn : undefined;
+    const warn = (error: unknown): void =>
+      this.host.log.warn({ error: describeError(error) }, "could not store the centre's answer");
     // The answer stands even if it cannot be noted: the turn that is there runs out by itself.
-    await this.pass(messageId, turn, next).catch((error: unknown) =>
-      this.host.log.warn({ error: describeError(error) }, "could not store the centre's answer"),
-    );
-    return outcome;
-  }
-
-  /** A turn from before the clock was set back starts again now, or it would hold its identifier that much longer. */
-  private async onThisClock(turn: Turn): Promise<Turn> {
-    const aheadMs = turn.takenAt - Date.now();
-    if (aheadMs <= clockSkewMs) return turn;
-    const moved = { ...turn, takenAt: turn.takenAt - aheadMs, endsAt: turn.endsAt - aheadMs };
-    // If another process has changed it meanwhile, the next swap from `moved` fails too.
-    await this.pass(turn.messageId, turn, moved);
-    return moved;
-  }
-
-  private async pass(messageId: number, from: Turn | undefined, to: Turn | undefined): Promise<boolean> {
-    const passed = await this.host.state.swap(prefix + messageId, from, to);
-    if (to) this.alarm.ringBy(to.endsAt);
-    return passed;
+    if ((await this.turns.pass(messageId, turn, next).catch(warn)) !== false || !next) return outcome;
+    await this.turns.oweDelete(messageId).catch(warn);
+    // Whoever has the turn now may delete the message before it is aired.
+    return { type: 'unknown', reason: 'its turn on the identifier ran out before the centre answered' };
   }
 
   private async tend(): Promise<void> {
     try {
-      for (const { value } of await this.host.state.list<Turn>(prefix, { limit: 65_536 })) {
-        const turn = await this.onThisClock(value);
+      for (const turn of await this.turns.all()) {
         if (turn.endsAt > Date.now()) this.alarm.ringBy(turn.endsAt);
         else await this.withdraw(turn);
       }
@@ -123,18 +113,19 @@ export class Identifiers {
 
   private async withdraw(ended: Turn): Promise<void> {
     const { messageId } = ended;
-    const { log, state } = this.host;
-    const deleting: Turn = { messageId, takenAt: Date.now(), endsAt: Date.now() + 2 * this.settings.timeout };
-    if (!(await this.pass(messageId, ended, deleting))) return;
+    const { log } = this.host;
+    const deleting = turnToDelete(messageId, this.afterTwoRequests());
+    if (!(await this.turns.take(ended, deleting))) return;
     try {
+      refuseAfter(deleting.endsAt);
       await this.centre.delete(messageId);
     } catch (error) {
       log.warn({ messageId, error: describeError(error) }, 'could not withdraw a broadcast; trying again');
       // Put back as ended, so that the next broadcast need not wait and deletes it first.
-      await state.swap(prefix + messageId, deleting, ended);
+      await this.turns.putBack(deleting, ended);
       return this.alarm.ringBy(Date.now() + this.settings.checkInterval);
     }
-    await this.pass(messageId, deleting, undefined);
+    await this.turns.pass(messageId, deleting, undefined);
     log.debug({ messageId }, 'a broadcast was withdrawn');
   }
 }

@@ -64,11 +64,11 @@ export function answerAsCentre(
   return [201, 'Created'];
 }
 
-export function createCentreServer(answerTo: (request: CentreRequest) => CentreAnswer): Server {
+export function createCentreServer(answerTo: (request: CentreRequest) => CentreAnswer | Promise<CentreAnswer>): Server {
   return createServer((incoming, response) => {
-    const respond = (raw: string): void => {
+    const respond = async (raw: string): Promise<void> => {
       const { method = '', url: path = '', headers } = incoming;
-      const answer = answerTo({ method, path, headers, body: (raw && JSON.parse(raw)) as Posted });
+      const answer = await answerTo({ method, path, headers, body: (raw && JSON.parse(raw)) as Posted });
       if (answer === 'cut') response.destroy();
       else if (answer !== 'silence') response.writeHead(answer[0]).end(answer[1]);
     };

@@ -42,3 +42,18 @@ export function endOfLife({ area, repetitionPeriod, expiresAt }: Broadcast, star
   const airtime = area.count === 0 ? Infinity : (area.count + 1) * repetitionPeriod * pageSlotMs;
   return Math.min(expiresAt, start + (area.lifetime ?? airtime));
 }
+
+export interface TimeSpan {
+  startsAt: number;
+  endsAt: number;
+}
+
+/** The clocks of several nodes may differ by this much. */
+const clockSkewMs = 5000;
+
+/** A span from before the clock was set back starts again now, or it would last that much longer. Others stay. */
+export function onThisClock<Span extends TimeSpan>(span: Span): Span {
+  const now = Date.now();
+  const aheadMs = span.startsAt - now;
+  return aheadMs > clockSkewMs ? { ...span, startsAt: now, endsAt: span.endsAt - aheadMs } : span;
+}

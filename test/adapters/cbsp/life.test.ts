@@ -6,7 +6,7 @@ import { pduTypes } from '../../../adapters/cbsp/codec.ts';
 import { type Broadcast, endOfLife } from '../../../src/common/cell-broadcast/broadcast.ts';
 import { durableState } from '../../../src/core/durable-state.ts';
 import type { TestGateway } from '../../support/gateway.ts';
-import { broadcast, harbour, inHarbour, pier, quay, startRig, untilHistory, untilLink } from './rig.ts';
+import { broadcast, harbour, inHarbour, pier, quay, setClockAhead, startRig, untilHistory, untilLink } from './rig.ts';
 
 const stateOf = (gateway: TestGateway) => durableState(gateway.daemon.store, 'adapter cells');
 const untilNoneLive = (gateway: TestGateway) => expect.poll(() => stateOf(gateway).list('live/')).toEqual([]);
@@ -41,6 +41,14 @@ test('KILL ends a broadcast, which is then not reloaded', async () => {
 test("KILL comes at the message's expiry when it repeats without a count", async () => {
   const { controller, gateway } = await startRig(inHarbour({ count: 0 }));
   await broadcast(gateway, 'hello', { stoAndFwParams: { exprTime: new Date(Date.now() + 3000).toISOString() } });
+  expect(await controller.nextRequest(pduTypes.kill)).toMatchObject({ messageId: 40_960 });
+});
+
+test('KILL is not put off for a broadcast that began while the clock was ahead', async () => {
+  const { controller, gateway } = await startRig(inHarbour({ count: 0, lifetime: '1s' }));
+  const clock = setClockAhead();
+  await broadcast(gateway, 'hello');
+  clock.mockRestore();
   expect(await controller.nextRequest(pduTypes.kill)).toMatchObject({ messageId: 40_960 });
 });
 

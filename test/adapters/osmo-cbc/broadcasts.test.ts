@@ -1,6 +1,7 @@
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import osmoCbc from '../../../adapters/osmo-cbc/index.ts';
-import { area, broadcast, harbour, inHarbour, untilHistory, untilLink } from '../cbsp/rig.ts';
+import { durableState } from '../../../src/core/durable-state.ts';
+import { area, broadcast, harbour, inHarbour, setClockAhead, untilHistory, untilLink } from '../cbsp/rig.ts';
 import { startCentre, startRig } from './rig.ts';
 
 const lasting = inHarbour({ lifetime: '1h' });
@@ -123,12 +124,53 @@ test('the probe changes nothing, and explains a centre that is away', async () =
 
 test('a turn that was taken while the clock was ahead lasts no longer than its broadcast', async () => {
   const { centre, gateway } = await startRig({ areas: { harbour: { lifetime: '1s' } } });
-  const now = Date.now;
-  const clock = vi.spyOn(Date, 'now').mockImplementation(() => now() + 7_200_000);
-  onTestFinished(() => clock.mockRestore());
+  const clock = setClockAhead();
   await gateway.report(await gateway.send({ addrType: 'BC', addr: 'harbour' }, 'first'));
   clock.mockRestore();
   const second = await gateway.send({ addrType: 'BC', addr: 'harbour' }, 'second');
   await gateway.untilState(second, 'delivered');
   expect(centre.changes().slice(0, 3)).toEqual(['POST', 'DELETE', 'POST']);
+});
+
+describe('a POST that outlasts its turn', () => {
+  const key = 'turn/40960';
+
+  test('is deleted when it comes from a node that froze, and fails no other broadcast', async () => {
+    const { centre, gateway } = await startRig();
+    const state = durableState(gateway.daemon.store, 'adapter cells');
+    await state.put(key, { messageId: 40_960, id: 999, startsAt: 0, endsAt: 1 });
+    await gateway.restart();
+    await expect.poll(() => durableState(gateway.daemon.store, 'adapter cells').get(key)).toBeUndefined();
+    centre.held.add(40_960);
+    expect(await broadcast(gateway, 'next')).toBe('success');
+    expect(centre.changes().slice(0, 4)).toEqual(['DELETE', 'POST', 'DELETE', 'POST']);
+  });
+
+  test.each([
+    ['has ended', undefined],
+    ['has gone to a DELETE that came first', { messageId: 40_960, startsAt: 0, endsAt: 1 }],
+  ])('is no success where the turn %s: it is deleted, and posted again', async (_, successor) => {
+    const { centre, gateway } = await startRig(lasting);
+    const state = durableState(gateway.daemon.store, 'adapter cells');
+    centre.once('POST', async (request) => {
+      await state.swap(key, await state.get(key), successor);
+      return centre.answer(request);
+    });
+    const id = await gateway.send(harbour, 'hello');
+    expect((await gateway.report(id)).delivSt).toBe('REPT_DELY_SUCCESS');
+    await untilHistory(gateway, id, 'ran out before the centre answered');
+    expect(centre.changes()).toEqual(['POST', 'DELETE', 'POST']);
+    expect(await state.get(key)).toMatchObject({ onAir: true });
+  });
+
+  test('is not begun once the turn is over', async () => {
+    const { centre, gateway } = await startRig(lasting);
+    centre.once('POST', () => {
+      centre.once('DELETE', (request) => (setClockAhead(60_000), centre.answer(request)));
+      return 'cut';
+    });
+    const id = await gateway.send(harbour, 'hello');
+    expect((await gateway.report(id)).delivSt).toBe('REPT_DELY_SUCCESS');
+    expect(centre.changes()).toEqual(['POST', 'DELETE', 'DELETE', 'POST']);
+  });
 });

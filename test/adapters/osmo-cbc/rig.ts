@@ -20,9 +20,9 @@ export async function startCentre() {
     held: new Set<number>(),
     requests: new Inbox<Request>(),
     accepted: new Inbox<Accepted>(),
-    script: undefined as ((request: Request) => Answer | undefined) | undefined,
+    script: undefined as ((request: Request) => Answer | Promise<Answer> | undefined) | undefined,
     /** Gives the script the next request with one method, and no other. */
-    once(method: string, script: (request: Request) => Answer) {
+    once(method: string, script: (request: Request) => Answer | Promise<Answer>) {
       centre.script = (request) => {
         if (request.method !== method) return undefined;
         centre.script = undefined;
