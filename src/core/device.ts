@@ -51,6 +51,8 @@ export interface Presence {
   since: number;
   /** The process that holds the device's connection. */
   node?: string;
+  /** Other processes that have a connection too, the newest first. One takes over when `node` loses its own. */
+  others?: string[];
 }
 
 export interface StoredDevice extends Device {

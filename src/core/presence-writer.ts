@@ -26,7 +26,7 @@ export class PresenceWriter {
     this.context = context;
   }
 
-  async announce(address: string, online: boolean): Promise<void> {
+  async announce(address: string, online: boolean, repeated = false): Promise<void> {
     const { adapter, newest } = this;
     const { store, log, node, stopped, connectionBound } = this.context;
     const announcement = {};
@@ -35,7 +35,7 @@ export class PresenceWriter {
     else this.heldHere.delete(address);
     const write = async (): Promise<void> => {
       // A retry must not overwrite what the adapter has said since.
-      if (newest.get(address) === announcement) await store.setPresence({ adapter, address, online, node });
+      if (newest.get(address) === announcement) await store.setPresence({ adapter, address, online, node, repeated });
     };
     await persist(write, stopped).catch((error: unknown) =>
       log.warn({ adapter, error: describeError(error) }, 'presence was not stored'),
@@ -48,7 +48,7 @@ export class PresenceWriter {
     const addresses = [...this.heldHere];
     while (addresses.length > 0) {
       const stillHere = addresses.splice(-repeatedAtOnce).filter((address) => this.heldHere.has(address));
-      await Promise.all(stillHere.map((address) => this.announce(address, true)));
+      await Promise.all(stillHere.map((address) => this.announce(address, true, true)));
     }
   }
 }

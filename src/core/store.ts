@@ -204,6 +204,15 @@ export interface Outflow {
   }>;
 }
 
+export interface Announcement {
+  adapter: string;
+  address: string;
+  online: boolean;
+  node: string;
+  /** Said again by a node that was taken for dead, and so older than what any other has said meanwhile. */
+  repeated?: boolean;
+}
+
 export interface Fleet {
   findDevice(
     query: { id: string } | { adapter: string; address: string; candidate?: Device },
@@ -214,7 +223,7 @@ export interface Fleet {
   syncDevices(request: { devices: Device[] }): Promise<string[]>;
   /** Fails the device's queued messages. Returns why not, if it is refused. */
   removeDevice(request: { id: string }): Promise<{ refusal?: string; unknown?: boolean }>;
-  setPresence(request: { adapter: string; address: string; online: boolean; node: string }): Promise<void>;
+  setPresence(announcement: Announcement): Promise<void>;
   /** One import runs at a time: `begin`, `stage` in small commits, then `activate` or `discard`. */
   importDevices(
     step:

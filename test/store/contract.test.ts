@@ -206,21 +206,55 @@ describe('removing a device', () => {
 });
 
 describe('presence', () => {
-  test("a device's messages go to the node that holds it, and it is offline once that node has gone", async () => {
-    const { store, accept, claim } = await start({
-      adapters: {
-        ...scriptedSettings.adapters,
-        first: { type: 'scripted', connectionBound: true, presenceEndsWithNode: true },
-      },
-    });
+  async function twoNodes() {
+    const first = { type: 'scripted', connectionBound: true, presenceEndsWithNode: true };
+    const rig = await start({ adapters: { ...scriptedSettings.adapters, first } });
+    const { store, claim } = rig;
     await store.heartbeat({ id: 'b', info });
-    await store.setPresence({ adapter: 'first', address: '1', online: true, node: 'b' });
-    await store.setPresence({ adapter: 'first', address: '1', online: false, node: 'a' });
+    return {
+      ...rig,
+      say: (node: string, online: boolean, repeated?: boolean) =>
+        store.setPresence({ adapter: 'first', address: '1', online, node, repeated }),
+      isOnline: async () => (await store.findDevice({ id: 'one' }))?.presence.first?.online,
+      claimed: async () => ({ a: ids(await claim('first', 'a')), b: ids(await claim('first', 'b')) }),
+      async end(node: string, survivor: string) {
+        await store.heartbeat({ id: node, info, leaving: true });
+        await store.heartbeat({ id: survivor, info });
+      },
+    };
+  }
+
+  test("a device's messages go to the node that holds it, and it is offline once that node has gone", async () => {
+    const { accept, say, claimed, end, isOnline } = await twoNodes();
+    await say('b', true);
+    await say('a', false);
     await accept('one', 'm');
-    expect([ids(await claim('first', 'a')), ids(await claim('first', 'b'))]).toEqual([[], ['m']]);
-    await store.heartbeat({ id: 'b', info, leaving: true });
-    await store.heartbeat({ id: 'a', info });
-    expect((await store.findDevice({ id: 'one' }))?.presence.first?.online).toBe(false);
+    expect(await claimed()).toEqual({ a: [], b: ['m'] });
+    await end('b', 'a');
+    expect(await isOnline()).toBe(false);
+  });
+
+  test('a login that a node tells of late, and then ends, leaves the device with its real node', async () => {
+    const { accept, say, claimed, isOnline } = await twoNodes();
+    await say('b', true);
+    await say('a', true);
+    await accept('one', 'm');
+    await say('a', false);
+    expect([await isOnline(), await claimed()]).toEqual([true, { a: [], b: ['m'] }]);
+    await say('b', false);
+    expect(await isOnline()).toBe(false);
+  });
+
+  test('a node that comes back takes no device from another, and stands in when that one goes', async () => {
+    const { accept, say, claimed, end, isOnline } = await twoNodes();
+    await say('b', true);
+    await say('a', true, true);
+    await accept('one', 'm');
+    expect(await claimed()).toEqual({ a: [], b: ['m'] });
+    await end('b', 'a');
+    expect(await isOnline()).toBe(true);
+    await say('a', false);
+    expect(await isOnline()).toBe(false);
   });
 });
 

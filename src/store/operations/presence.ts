@@ -3,7 +3,7 @@
 import { routeKey, type StoredDevice } from '../../core/device.ts';
 import { note } from '../../core/record.ts';
 import { wantedRegistration } from '../../core/registration.ts';
-import { type Fleet, registrationDuty } from '../../core/store.ts';
+import { type Announcement, type Fleet, registrationDuty } from '../../core/store.ts';
 import type { Transaction } from '../transaction.ts';
 import { advance } from './advance.ts';
 import { fleetLock, foldStaged } from './device-changes.ts';
@@ -34,21 +34,30 @@ function followsPresence({ policy }: Transaction, adapter: string): boolean {
   return policy.registers && policy.queues[adapter]?.registerOnPresence === true;
 }
 
-/** `node` is the one that alone can reach the device, if only one can. */
+function holdersOf(device: StoredDevice, adapter: string): string[] {
+  const { node, others = [] } = device.presence[adapter] ?? {};
+  return node === undefined ? [] : [node, ...others];
+}
+
+/** `holders` are the nodes that alone can reach the device, if only some can. The first is sent its messages. */
 async function writePresence(
   tx: Transaction,
   device: StoredDevice,
   adapter: string,
   online: boolean,
-  node?: string,
+  holders: string[],
 ): Promise<void> {
-  const before = device.presence[adapter];
-  if (before?.online === online && before.node === node) return;
-  device.presence[adapter] = { online, since: tx.now, node };
+  const before = holdersOf(device, adapter);
+  const known = device.presence[adapter];
+  if (known?.online === online && before.join() === holders.join()) return;
+  const [node, ...others] = holders;
+  const since = known?.online === online && known.node === node ? known.since : tx.now;
+  device.presence[adapter] = { online, since, node, others: others.length > 0 ? others : undefined };
   tx.run('UPDATE devices SET presence = ? WHERE id = ?', JSON.stringify(device.presence), device.id);
-  if (before?.node !== undefined) forgetConnection(tx, before.node, device.id, adapter);
-  if (node !== undefined && tx.policy.queues[adapter]?.presenceEndsWithNode) {
-    tx.run('INSERT INTO connections VALUES (?, ?, ?) ON CONFLICT DO NOTHING', node, device.id, adapter);
+  if (tx.policy.queues[adapter]?.presenceEndsWithNode) {
+    for (const gone of before.filter((one) => !holders.includes(one))) forgetConnection(tx, gone, device.id, adapter);
+    for (const added of holders.filter((one) => !before.includes(one)))
+      tx.run('INSERT INTO connections VALUES (?, ?, ?) ON CONFLICT DO NOTHING', added, device.id, adapter);
   }
   if (followsPresence(tx, adapter))
     await scheduleDuty(tx, registrationDuty, device.id, wantedRegistration(device, tx.policy));
@@ -58,7 +67,39 @@ function forgetConnection(tx: Transaction, node: string, device: string, adapter
   tx.run('DELETE FROM connections WHERE node = ? AND device = ? AND adapter = ?', node, device, adapter);
 }
 
-/** Marks some of the devices offline whose connections a dead node held. Returns how many it found. */
+async function otherLiveHolders(
+  tx: Transaction,
+  device: StoredDevice,
+  adapter: string,
+  node: string,
+): Promise<string[]> {
+  const others = holdersOf(device, adapter).filter((holder) => holder !== node);
+  if (others.length === 0) return others;
+  const live = await liveNodes(tx);
+  return others.filter((holder) => live.has(holder));
+}
+
+/**
+ * Nodes cannot tell whose connection is the newer: one that wakes from a freeze may announce a login that the device
+ * gave up long ago. So where a node also tells of each connection's end, the earlier holders are kept.
+ */
+async function arrive(tx: Transaction, device: StoredDevice, { adapter, node, repeated }: Announcement): Promise<void> {
+  const { connectionBound, presenceEndsWithNode } = tx.policy.queues[adapter] ?? {};
+  const others = repeated || presenceEndsWithNode ? await otherLiveHolders(tx, device, adapter, node) : [];
+  const holders = repeated ? [...others, node] : [node, ...others];
+  const kept = presenceEndsWithNode ? holders : holders.slice(0, 1);
+  await writePresence(tx, device, adapter, true, connectionBound ? kept : []);
+  await wakeLane(tx, device.id);
+}
+
+async function leave(tx: Transaction, device: StoredDevice, adapter: string, node: string): Promise<void> {
+  const [first] = holdersOf(device, adapter);
+  const rest = await otherLiveHolders(tx, device, adapter, node);
+  await writePresence(tx, device, adapter, rest.length > 0, rest);
+  if (rest.length > 0 && rest[0] !== first) await wakeLane(tx, device.id);
+}
+
+/** Ends some of the connections that a dead node held. Returns how many it found. */
 export async function endConnectionsOf(tx: Transaction, node: string): Promise<number> {
   const sql = `SELECT device, adapter FROM connections WHERE node = ? LIMIT ${endedAtOnce}`;
   const found = await tx.all<{ device: string; adapter: string }>(sql, node);
@@ -69,15 +110,16 @@ export async function endConnectionsOf(tx: Transaction, node: string): Promise<n
     [...adapters].map(async ([id, adapter]) => {
       if (!(await tx.tryLock(deviceLock(id)))) return;
       const device = await rows.loadFromTable(tx, id);
-      if (device?.presence[adapter]?.node === node) await writePresence(tx, device, adapter, false);
-      else forgetConnection(tx, node, id, adapter);
+      if (device && holdersOf(device, adapter).includes(node)) await leave(tx, device, adapter, node);
+      forgetConnection(tx, node, id, adapter);
     }),
   );
   return found.length;
 }
 
 export const presence: Operations<Pick<Fleet, 'setPresence'>> = {
-  async setPresence(tx, { adapter, address, online, node }) {
+  async setPresence(tx, announcement) {
+    const { adapter, address, online, node } = announcement;
     await tx.lock(`address ${routeKey({ adapter, address })}`);
     const found = await rows.loadByAddress(tx, adapter, address);
     if (!found) return;
@@ -86,16 +128,6 @@ export const presence: Operations<Pick<Fleet, 'setPresence'>> = {
     const staged = importing ? await rows.loadStaged(tx, found.id) : undefined;
     const device = staged ? await foldStaged(tx, staged) : await rows.loadFromTable(tx, found.id);
     if (!device) return;
-    const holder = device.presence[adapter]?.node;
-    // The device has since connected to another node, whose word is the newer.
-    if (!online && holder !== undefined && holder !== node && (await liveNodes(tx)).has(holder)) return;
-    await writePresence(
-      tx,
-      device,
-      adapter,
-      online,
-      online && tx.policy.queues[adapter]?.connectionBound ? node : undefined,
-    );
-    if (online) await wakeLane(tx, device.id);
+    await (online ? arrive(tx, device, announcement) : leave(tx, device, adapter, node));
   },
 };
