@@ -2,15 +2,19 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { connectAsync } from 'mqtt';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { postMessage } from '../../bench/faults/traffic.ts';
+import { runCommand } from '../../bench/support/gateway-process.ts';
 import { createDatabase, type Postgres, query, startPostgres } from '../../bench/support/postgres.ts';
 import { createNetwork, settingsFor } from '../../src/demo/networks.ts';
 import { openPostgresStore } from '../../src/store/postgres/index.ts';
-import { app, ue, writeConfig } from '../support/gateway.ts';
+import { launchChromium } from '../support/browser.ts';
+import { adminToken, app, ue, writeConfig } from '../support/gateway.ts';
 import { startScriptedServer } from '../support/http-peer.ts';
 import { Inbox } from '../support/inbox.ts';
 import { gatewayProcess } from '../support/process.ts';
+import { freePort, tempDir } from '../support/resources.ts';
 import { startScripted } from '../support/scripted-adapter.ts';
 
 const delivered = { type: 'delivered' } as const;
@@ -98,6 +102,32 @@ describe('any node takes any request', () => {
   });
 });
 
+test('status and the console show every node, with the links that are down there', async () => {
+  const url = await createDatabase(postgres.url);
+  const [, south] = await Promise.all(
+    ['north', 'south'].map((nodeName) =>
+      startScripted({ gateway: { nodeName }, store: { url }, http: { publicUrl: 'http://127.0.0.1:1' } }),
+    ),
+  );
+  const { gateway, network } = south!;
+  network.hosts.second!.link({ up: false, detail: 'cut' });
+  const clientFile = writeConfig(tempDir(), {
+    gateway: { id: 'mgw@example.net' },
+    store: { url },
+    admin: { listen: new URL(gateway.daemon.adminUrl).host, token: adminToken },
+  });
+  const status = async () => (await runCommand(['status', '--config', clientFile])).stdout;
+  await expect.poll(status).toMatch(/^south .* down: second$/m);
+  expect(await status()).toMatch(/^north .* all up$/m);
+
+  const browser = await launchChromium();
+  onTestFinished(() => browser.close());
+  const page = await browser.newPage();
+  await page.goto(`${gateway.daemon.adminUrl}/#token=${adminToken}`);
+  expect(await page.getByRole('row', { name: /^south \(this one\)/ }).innerText()).toContain('second down');
+  expect(await page.getByRole('row', { name: /^north/ }).innerText()).not.toContain('down');
+});
+
 test("a frozen node's work is taken over, and what it says on waking changes nothing", async () => {
   const [server, url] = [await startScriptedServer(), await createDatabase(postgres.url)];
   const smsc = await createNetwork('sms', 1, () => frozen.signal('SIGSTOP'));
@@ -122,6 +152,50 @@ test("a frozen node's work is taken over, and what it says on waking changes not
   frozen.signal('SIGCONT');
   await expect.poll(() => gateway.events('m')).toContain('late-answer');
   expect([(await gateway.trace('m'))[0]!.progress.state, server.reports.all]).toEqual(['failed', [report]]);
+});
+
+test('devices that left a frozen node stay reachable when it wakes and ends their old connections', async () => {
+  const [server, url] = [await startScriptedServer(), await createDatabase(postgres.url)];
+  const [password, names] = ['s3cret-s3cret', Array.from({ length: 20 }, (_, index) => `sensor-${index}`)];
+  const startNode = async (nodeName: string) =>
+    (
+      await gatewayProcess({
+        gateway: { nodeName },
+        store: { url },
+        server: { url: server.url, extensions: false },
+        adapters: { things: { type: 'mqtt', listen: `127.0.0.1:${await freePort()}` } },
+        devices: names.map((id) => ({ id, routes: [{ adapter: 'things', address: id, secret: password }] })),
+      })
+    ).start();
+  const [frozen, other] = await Promise.all([startNode('frozen'), startNode('other')]);
+  const connectAll = ({ settings }: typeof other) =>
+    Promise.all(
+      names.map(async (username) => {
+        const options = { username, password, reconnectPeriod: 0 };
+        const client = await connectAsync(`mqtt://${settings.adapters.things.listen}`, options);
+        onTestFinished(() => client.endAsync(true));
+        await client.subscribeAsync(`msgin5g/${username}/down`, { qos: 1 });
+        return client;
+      }),
+    );
+  const untilHeld = (nodeName: string, count: number) =>
+    expect
+      .poll(() => query(url, `SELECT 1 FROM connections JOIN nodes ON node = id WHERE info LIKE '%"${nodeName}"%'`))
+      .toHaveLength(count);
+  const halfOpen = await connectAll(frozen);
+  await untilHeld('frozen', names.length);
+  frozen.signal('SIGSTOP');
+  await untilHeld('frozen', 0);
+  await connectAll(other);
+  await untilHeld('other', names.length);
+  frozen.signal('SIGCONT');
+  await untilHeld('frozen', names.length);
+  await Promise.all(halfOpen.map((client) => client.endAsync(true)));
+  await untilHeld('frozen', 0);
+
+  await Promise.all(names.map((id) => postMessage(frozen.url, ue(id), 'hello', id)));
+  const reports = await server.reports.count(names.length);
+  expect(reports.filter(({ delivSt }) => delivSt !== 'REPT_DELY_SUCCESS')).toEqual([]);
 });
 
 test("another gateway's database, and a newer one, are refused", async () => {
