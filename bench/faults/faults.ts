@@ -93,7 +93,11 @@ export const singleNodeFaults: Record<string, Fault> = {
 
 export const clusterFaults: Record<string, Fault> = {
   ...onEitherStore,
-  async 'node paused'({ cluster }, node) {
+  async 'node paused'(scene, node) {
+    const { cluster } = scene;
+    // Devices that are logging in just then give up on the node, which reads their logins when it wakes.
+    await links('cut')(scene, node);
+    await delay(scene.random(600));
     node.process.signal('SIGSTOP');
     await delay(2000);
     cluster.takeOutOfService(node);

@@ -74,10 +74,11 @@ export class Ledger {
   }
 
   /** Acknowledged messages that have not come to their end. */
-  outstanding(): string[] {
-    const isOpen = ({ acknowledged, isUplink, arrivals, reports }: Entry): boolean =>
-      acknowledged && (isUplink ? arrivals : reports.size) === 0;
-    return [...this.entries].filter(([, entry]) => isOpen(entry)).map(([id]) => id);
+  outstanding(among = [...this.entries.keys()]): string[] {
+    return among.filter((id) => {
+      const entry = this.entries.get(id);
+      return entry?.acknowledged && (entry.isUplink ? entry.arrivals : entry.reports.size) === 0;
+    });
   }
 
   /** Adds what only the end of the run can show. */

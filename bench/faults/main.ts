@@ -7,7 +7,6 @@ const options = new Command('npm run faults --')
   .option('--rounds <count>', 'how often each fault comes', positiveNumber, 1)
   .option('--nodes <count>', 'more than one run on PostgreSQL', positiveNumber, 1)
   .option('--sabotaged', 'break durability on purpose')
-  .option('--centre', 'add the osmo-cbc adapter')
   .parse()
   .opts<RunOptions>();
 

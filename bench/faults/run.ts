@@ -26,8 +26,6 @@ export interface RunOptions {
   nodes: number;
   /** Breaks durability on purpose, to show that the run notices. */
   sabotaged?: boolean;
-  /** Adds the osmo-cbc adapter, which does not yet hold in every run. */
-  centre?: boolean;
   say?: (line: string) => void;
 }
 
@@ -44,6 +42,17 @@ function seeded(seed: number): Scene['random'] {
   return (limit) => (state = (state * 48_271) % 2_147_483_647) % limit;
 }
 
+/** The next fault would hide a stall, since it makes devices connect again. Returns whether all came to its end. */
+async function catchesUp({ ledger }: Scene, fault: string): Promise<boolean> {
+  // What is acknowledged just after a fault may be the first to meet what it left behind.
+  await delay(1000);
+  const deadline = performance.now() + patienceMs;
+  let owed = ledger.outstanding();
+  for (; owed.length > 0 && performance.now() < deadline; owed = ledger.outstanding(owed)) await delay(100);
+  if (owed.length > 0) ledger.violations.push(`after "${fault}", ${owed.length} messages stood still, from ${owed[0]}`);
+  return owed.length === 0;
+}
+
 async function inflict(scene: Scene, { rounds, nodes, sabotaged, say }: RunOptions): Promise<number> {
   const { random, cluster } = scene;
   const faults = sabotaged ? sabotage : nodes > 1 ? clusterFaults : singleNodeFaults;
@@ -58,6 +67,8 @@ async function inflict(scene: Scene, { rounds, nodes, sabotaged, say }: RunOptio
       const ended = cluster.nodes.find(({ process }) => !process.isRunning);
       if (ended) throw new Error(`a node ended by itself:\n${ended.process.log.join('\n')}`);
       if (node) await faults[name]?.(scene, node);
+      // Half of the faults hit a gateway that is still recovering from the last.
+      if (!sabotaged && random(2) === 0 && !(await catchesUp(scene, name))) return count + 1;
     }
   }
   return count;
@@ -100,7 +111,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
   try {
     for (const name of networkNames)
       networks.push(await createNetwork(name, devicesOfEachKind, (_, text) => ledger.arrive(text)));
-    if (options.centre) networks.push(await createCentreNetwork(devicesOfEachKind, (text) => ledger.arrive(text)));
+    networks.push(await createCentreNetwork(devicesOfEachKind, (text) => ledger.arrive(text)));
     await server.setMood('well');
     await cluster.start({
       directory,

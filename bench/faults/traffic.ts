@@ -8,6 +8,9 @@ import type { Network } from '../../src/demo/networks.ts';
 import { unknownResends } from './cluster.ts';
 import type { Ledger } from './ledger.ts';
 
+/** The centre takes one broadcast at a time for each area, and would not catch up with the usual pace. */
+const slowerLanesMs: Record<string, number> = { centre: 600 };
+
 /** Resolves to the HTTP status, or to 0 if none came. */
 export async function postMessage(url: string, to: Address, payload: string, msgId: string): Promise<number> {
   try {
@@ -61,7 +64,7 @@ export async function sendTraffic(
   await Promise.all(
     networks.flatMap((network) =>
       network.recipients.flatMap((address, index) => [
-        repeat(200 + index * 7, () => downlink(network, address)),
+        repeat((slowerLanesMs[network.name] ?? 200) + index * 7, () => downlink(network, address)),
         ...(network.simulator.uplink ? [repeat(400 + index * 7, () => uplink(network, address, index))] : []),
       ]),
     ),
