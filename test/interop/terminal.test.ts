@@ -18,6 +18,6 @@ test('an import shows a progress bar on a terminal, clears it, and draws none in
   const { stdout } = await promisify(execFile)('script', ['--quiet', '--return', '--command', command, '/dev/null']);
   const frames = stdout.split('\r\u001b[K');
   expect(frames.at(-2)).toBe(`Importing [${'#'.repeat(30)}] 100% 5,000 rows`);
-  expect(frames.at(-1)).toMatch(/^Imported .*5,000/);
+  expect(frames.at(-1)).toBe('5,000 devices added, 0 updated.\r\n');
   expect(await gateway.cli('devices', 'import', file)).toMatchObject({ status: 0, stderr: '' });
 });

@@ -217,7 +217,7 @@ describe('presence', () => {
         store.setPresence({ adapter: 'first', address: '1', online, node, repeated }),
       isOnline: async () => (await store.findDevice({ id: 'one' }))?.presence.first?.online,
       claimed: async () => ({ a: ids(await claim('first', 'a')), b: ids(await claim('first', 'b')) }),
-      async end(node: string, survivor: string) {
+      end: async (node: string, survivor: string) => {
         await store.heartbeat({ id: node, info, leaving: true });
         await store.heartbeat({ id: survivor, info });
       },
