@@ -34,7 +34,8 @@ export class OsmoCbcAdapter implements Adapter<Broadcast> {
 
   constructor(settings: OsmoCbcSettings) {
     this.settings = settings;
-    this.traits = broadcastTraits(settings, settings.window);
+    // Otherwise all that wait for an identifier would keep asking for it, and fill the window.
+    this.traits = { ...broadcastTraits(settings, settings.window), areasInOrder: true };
   }
 
   start(host: AdapterHost): Promise<void> {

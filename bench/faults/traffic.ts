@@ -33,12 +33,11 @@ export async function sendTraffic(
   { stopping, abandoned }: { stopping: AbortSignal; abandoned: AbortSignal },
 ): Promise<void> {
   async function downlink({ name }: Network<string>, to: Address): Promise<void> {
-    const isBroadcast = to.addrType === 'BC';
     // A broadcast keeps its serial number, so handsets drop its repeats however many there are.
     const id = ledger.open({
       isUplink: false,
-      lane: isBroadcast ? undefined : to.addr,
-      mostArrivals: isBroadcast ? Infinity : 1 + unknownResends,
+      lane: name === 'cells' ? undefined : to.addr,
+      mostArrivals: to.addrType === 'BC' ? Infinity : 1 + unknownResends,
     });
     // A trigger has no room for a long text.
     const text = name === 'wake' ? id : ledger.textOf(id);

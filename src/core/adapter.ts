@@ -179,6 +179,8 @@ export interface Traits {
   idempotent?: boolean;
   /** The Broadcast Area IDs served. A broadcast's route has the area as its address. */
   areas?: string[];
+  /** Each area has one message at a time on its way, in order, as a device has. */
+  areasInOrder?: boolean;
   /** Takes broadcasts that name no area. */
   defaultArea?: string;
 }

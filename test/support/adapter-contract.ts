@@ -23,7 +23,7 @@ export interface AdapterRig {
 export interface ContractOptions {
   uplinks: boolean;
   refusals: boolean;
-  /** False for broadcasts, which are not ordered. */
+  /** False for broadcasts that are aired side by side. */
   ordered: boolean;
 }
 

@@ -3,7 +3,7 @@
 import type { Device, StoredDevice } from '../../core/device.ts';
 import { type Failure, Refusal } from '../../core/failure.ts';
 import { fail } from '../../core/lifecycle.ts';
-import { repeatKey, type Submission } from '../../core/message.ts';
+import { repeatKey, type Submission, type Target } from '../../core/message.ts';
 import { decodePayload } from '../../core/payload.ts';
 import { laneOf, type MessageBody, note } from '../../core/record.ts';
 import { encodingOf, unavailability } from '../../core/route-choice.ts';
@@ -23,6 +23,11 @@ export interface Examined {
   verdict?: Acceptance;
 }
 
+function withAreaLane({ policy }: Transaction, target: Target): Target {
+  const isOrdered = 'queue' in target && policy.queues[target.queue]?.areasInOrder;
+  return isOrdered ? { ...target, lane: `area ${target.address}` } : target;
+}
+
 export function bodyOf(tx: Transaction, { hop, kind, envelope, target }: Submission): MessageBody {
   const { timeToLive, history } = tx.policy.limits;
   const longest = kind === 'report' && 'queue' in target ? Math.max(timeToLive, history) : timeToLive;
@@ -31,7 +36,7 @@ export function bodyOf(tx: Transaction, { hop, kind, envelope, target }: Submiss
     hop,
     kind,
     envelope,
-    target,
+    target: withAreaLane(tx, target),
     createdAt: tx.now,
     expiresAt,
     device: 'device' in target ? target.device : undefined,

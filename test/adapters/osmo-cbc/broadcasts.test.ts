@@ -58,6 +58,15 @@ describe('an identifier', () => {
     expect(centre.changes()).toEqual(['POST', 'POST']);
   });
 
+  test('is asked for by the first broadcast that waits, and by none behind it', async () => {
+    const { gateway } = await startRig({ areas: { ...lasting.areas, hill: { messageId: 7, cells: 'all' } } });
+    await broadcast(gateway, 'live');
+    const [first, behind] = [await gateway.send(harbour, 'first'), await gateway.send(harbour, 'behind')];
+    await untilHistory(gateway, first, 'an earlier broadcast still has the identifier');
+    await broadcast(gateway, 'other', {}, area('hill'));
+    expect(await gateway.events(behind)).toEqual(['accepted']);
+  });
+
   test("that holds another sender's message fails the broadcast, and is not deleted", async () => {
     const { centre, gateway } = await startRig();
     centre.held.add(40_960);

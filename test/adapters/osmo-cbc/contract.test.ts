@@ -3,7 +3,7 @@ import { adapterContract } from '../../support/adapter-contract.ts';
 import { area, harbour, untilLink } from '../cbsp/rig.ts';
 import { centreAdapter, startCentre } from './rig.ts';
 
-adapterContract('osmo-cbc', { uplinks: false, refusals: true, ordered: false }, async (payload) => {
+adapterContract('osmo-cbc', { uplinks: false, refusals: true, ordered: true }, async (payload) => {
   const centre = await startCentre();
   return {
     settings: centreAdapter(centre.url, { payload, areas: { pier: { messageId: 40_961, cells: 'all' } } }),
