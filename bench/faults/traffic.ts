@@ -8,8 +8,11 @@ import type { Network } from '../../src/demo/networks.ts';
 import { unknownResends } from './cluster.ts';
 import type { Ledger } from './ledger.ts';
 
-/** The centre takes one broadcast at a time for each area, and would not catch up with the usual pace. */
-const slowerLanesMs: Record<string, number> = { centre: 600 };
+/**
+ * A sender pauses while it is owed this many reports, or a slow machine would be left a backlog that looks like a stall.
+ * The centre's areas take their broadcasts slowly, one after another.
+ */
+const mostOwed = (network: string): number => (network === 'centre' ? 5 : 100);
 
 /** Resolves to the HTTP status, or to 0 if none came. */
 export async function postMessage(url: string, to: Address, payload: string, msgId: string): Promise<number> {
@@ -32,13 +35,18 @@ export async function sendTraffic(
   { url, networks, ledger }: { url: string; networks: Network<string>[]; ledger: Ledger },
   { stopping, abandoned }: { stopping: AbortSignal; abandoned: AbortSignal },
 ): Promise<void> {
+  const owedBy = new Map<Address, string[]>();
+
   async function downlink({ name }: Network<string>, to: Address): Promise<void> {
+    const owed = ledger.outstanding(owedBy.get(to) ?? []);
+    if (owed.length >= mostOwed(name)) return;
     // A broadcast keeps its serial number, so handsets drop its repeats however many there are.
     const id = ledger.open({
       isUplink: false,
       lane: name === 'cells' ? undefined : to.addr,
       mostArrivals: to.addrType === 'BC' ? Infinity : 1 + unknownResends,
     });
+    owedBy.set(to, [...owed, id]);
     // A trigger has no room for a long text.
     const text = name === 'wake' ? id : ledger.textOf(id);
     while (!abandoned.aborted) {
@@ -63,7 +71,7 @@ export async function sendTraffic(
   await Promise.all(
     networks.flatMap((network) =>
       network.recipients.flatMap((address, index) => [
-        repeat((slowerLanesMs[network.name] ?? 200) + index * 7, () => downlink(network, address)),
+        repeat(200 + index * 7, () => downlink(network, address)),
         ...(network.simulator.uplink ? [repeat(400 + index * 7, () => uplink(network, address, index))] : []),
       ]),
     ),
