@@ -163,6 +163,19 @@ describe('claiming and settling', () => {
     expect(await Promise.all(['one', 'two', 'dual'].map(stateOf))).toEqual(Array(3).fill('delivered'));
   });
 
+  test('a receipt outlasts its hold while an attempt that began before it is open on its queue', async () => {
+    const { store, accept, claim, settle, stateOf } = await start({ retry: { earlyReceiptHold: '0s' } });
+    await accept('one', 'slow');
+    const [slow] = await claim();
+    for (const [queue, ref] of Object.entries({ first: 'S', second: 'X' }))
+      await store.receipt({ queue, receipt: { ref, result: { type: 'delivered' } } });
+    await store.receipt({ queue: 'first', receipt: { ref: 'Y', result: { type: 'delivered' } } });
+    const dropped = async () => (await store.sweep({ linksUp: [] }), (await store.census({})).deadLetters);
+    expect(await dropped()).toBe(1);
+    await settle(slow!, { type: 'submitted', ref: 'S' });
+    expect([await stateOf('slow'), await dropped()]).toEqual(['delivered', 2]);
+  });
+
   test('messages, counts and ids outlast a reopening', async () => {
     const rig = await start();
     await Promise.all([rig.accept('one', 'a'), rig.accept('one', 'b')]);

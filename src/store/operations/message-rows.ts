@@ -39,6 +39,7 @@ export function fromRow({ id, place, progress: progressJson, body }: MessageRow)
 export const readySlot = (queue: string, node = ''): string => `ready ${node} ${queue}`;
 export const parkedSlot = (queue: string): string => `parked ${queue}`;
 export const claimedSlot = (owner: string): string => `claimed ${owner}`;
+const afterClaimedSlots = 'claimed!';
 
 function slotOf({ phase, route, node, owner = '' }: Progress): string | null {
   if (phase === 'ready') return readySlot(route.adapter, node);
@@ -176,6 +177,17 @@ export function updateHistory(tx: Transaction, message: StoredMessage): void {
   const { id, progress } = message;
   tx.recent?.written(message);
   tx.run('UPDATE messages SET progress = ? WHERE id = ?', JSON.stringify(progress), id);
+}
+
+/** For each queue, the earliest `claimedAt` among the messages that any node is sending now. */
+export async function oldestOpenClaims(tx: Transaction): Promise<Map<string, number>> {
+  const sql = 'SELECT progress FROM messages WHERE slot >= ? AND slot < ?';
+  const oldest = new Map<string, number>();
+  for (const row of await tx.all<{ progress: string }>(sql, claimedSlot(''), afterClaimedSlots)) {
+    const { route, claimedAt = 0 } = parse<Progress>(row.progress);
+    oldest.set(route.adapter, Math.min(claimedAt, oldest.get(route.adapter) ?? Infinity));
+  }
+  return oldest;
 }
 
 export async function firstInLane(tx: Transaction, lane: string): Promise<StoredMessage | undefined> {

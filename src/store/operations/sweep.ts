@@ -11,7 +11,14 @@ import { assemblyLock, loadAssembly } from './assembly-rows.ts';
 import { rowsInSlot } from './claims.ts';
 import { addDeadLetter, deleteDeadLetter, hasRoomForDeadLetter } from './dead-letter-rows.ts';
 import { closeFragments } from './fragments.ts';
-import { forEachLocked, messageColumns, type MessageRow, parkedSlot, updateMessage } from './message-rows.ts';
+import {
+  forEachLocked,
+  messageColumns,
+  type MessageRow,
+  oldestOpenClaims,
+  parkedSlot,
+  updateMessage,
+} from './message-rows.ts';
 import { deleteEarlyReceipt, refLock } from './results.ts';
 import { timeOutSegments } from './segments.ts';
 import type { Operations } from './types.ts';
@@ -55,10 +62,15 @@ async function timeOutAssemblies(tx: Transaction): Promise<number> {
 }
 
 async function dropEarlyReceipts(tx: Transaction): Promise<number> {
-  const due = await tx.all<{ queue: string; ref: string; result: string; seen_before: number }>(
-    `SELECT queue, ref, result, seen_before FROM early_receipts WHERE received_at <= ? LIMIT ${atOnce}${tx.skipLocked}`,
+  const old = await tx.all<{ queue: string; ref: string; received_at: number; result: string; seen_before: number }>(
+    `SELECT queue, ref, received_at, result, seen_before FROM early_receipts WHERE received_at <= ?
+     ORDER BY received_at LIMIT ${atOnce}${tx.skipLocked}`,
     tx.now - tx.policy.retry.earlyReceiptHold,
   );
+  if (old.length === 0) return 0;
+  // A clock set forward, or a disk that was full for long, can end the hold before the answer is stored.
+  const sendingSince = await oldestOpenClaims(tx);
+  const due = old.filter(({ queue, received_at: at }) => at < (sendingSince.get(queue) ?? Infinity));
   for (const { queue, ref, result, seen_before: seenBefore } of due) {
     if (!(await tx.tryLock(refLock(queue, ref)))) continue;
     deleteEarlyReceipt(tx, queue, ref);
