@@ -12,7 +12,7 @@ import type { Ledger } from './ledger.ts';
  * A sender pauses while it is owed this many reports, or a slow machine would be left a backlog that looks like a stall.
  * The centre's areas take their broadcasts slowly, one after another.
  */
-const mostOwed = (network: string): number => (network === 'centre' ? 5 : 100);
+const mostOwed = (network: string): number => (network === 'centre' ? 5 : 25);
 
 /** Resolves to the HTTP status, or to 0 if none came. */
 export async function postMessage(url: string, to: Address, payload: string, msgId: string): Promise<number> {
