@@ -3,12 +3,15 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { connectAsync } from 'mqtt';
+import { Client } from 'pg';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { postMessage } from '../../bench/faults/traffic.ts';
 import { runCommand } from '../../bench/support/gateway-process.ts';
 import { createDatabase, type Postgres, query, startPostgres } from '../../bench/support/postgres.ts';
+import { registrationDuty } from '../../src/core/store.ts';
 import { createNetwork, settingsFor } from '../../src/demo/networks.ts';
 import { openPostgresStore } from '../../src/store/postgres/index.ts';
+import { expiringIn } from '../adapters/nidd/nef-rig.ts';
 import { launchChromium } from '../support/browser.ts';
 import { adminToken, app, ue, writeConfig } from '../support/gateway.ts';
 import { startScriptedServer } from '../support/http-peer.ts';
@@ -99,6 +102,41 @@ describe('any node takes any request', () => {
       return (await state.swap('serial', last, (last ?? 0) + 1)) ? (last ?? 0) : draw({ ...a, network });
     };
     expect(new Set(await Promise.all(Array.from({ length: 20 }, (_, index) => draw(index % 2 ? a : b)))).size).toBe(20);
+  });
+});
+
+describe('one owner at a time', () => {
+  test('a renewal that is under way is offered to no node', async () => {
+    const { a, b, server } = await twoNodes({ devices: [] });
+    const regExprTime = new Date(Date.now() + 1500).toISOString();
+    server.script = ({ body: { ueSvcId } }) =>
+      server.requests.all.length > 1 ? 'hang' : { status: 200, body: { ueSvcId, result: 'SUCCESS', regExprTime } };
+    await a.gateway.reload({ devices: [{ id: 'one', routes: [{ adapter: 'first', address: '1' }] }] });
+    await server.requests.count(2);
+    // Only the lease on a renewal puts the next turn after the expiry.
+    const [duty] = await a.gateway.daemon.store.dutiesOf({ id: 'one' });
+    expect([duty!.state, duty!.dueAt! > Date.parse(regExprTime)]).toEqual(['done', true]);
+    for (const { gateway } of [a, b])
+      expect(await gateway.daemon.store.claimDuties({ kind: registrationDuty, limit: 10, leaseMs: 1 })).toEqual([]);
+    expect(server.requests.all.map(({ body }) => body.ueSvcId)).toEqual(['one', 'one']);
+  });
+
+  test('nodes leave retention to the one that holds its lock, and take it up when that one goes', async () => {
+    const url = await createDatabase(postgres.url);
+    const owner = new Client(url);
+    await owner.connect();
+    onTestFinished(() => owner.end());
+    await owner.query('SELECT pg_advisory_lock(hashtextextended($1, 0))', [JSON.stringify('retention')]);
+    const { a, b, server } = await twoNodes({ store: { url }, limits: { history: '100ms' } });
+    const id = await a.gateway.send('one', 'hello');
+    await server.reports.next();
+    // This one expires in a sweep that finds the first past its retention.
+    for (const { gateway } of [a, b]) await gateway.admin('POST', '/adapters/first/pause');
+    await a.gateway.send('one', 'late', expiringIn(1000));
+    expect((await server.reports.next()).failureCause).toMatch(/^EXPIRED/);
+    expect(await b.gateway.events(id)).toContain('delivered');
+    await owner.end();
+    await expect.poll(() => b.gateway.trace(id)).toEqual([]);
   });
 });
 
