@@ -1,6 +1,7 @@
 // What an operation sees of its database. The operations are written once, against this, for SQLite and PostgreSQL.
 // Many operations share one transaction and one sync: that is the group commit.
 
+import type { ExpiringMap } from '../common/expiring-map.ts';
 import type { Moment } from '../core/policy.ts';
 import type { Batch } from './batch.ts';
 import type { KeyIndex } from './messages/key-index.ts';
@@ -11,6 +12,8 @@ export interface Transaction extends Moment, Sql {
   readonly batch: Batch;
   readonly workingSet: WorkingSet;
   readonly keys: KeyIndex;
+  /** By message id, the locks of what this node has claimed, so that a result need not read its message to find the lock. */
+  readonly claimedLocks?: ExpiringMap<string>;
   /** True where no other process can write, so that what was read stays true. */
   readonly exclusive: boolean;
   /** True where nodes share the store, and one that falls silent counts as dead. */

@@ -22,6 +22,13 @@ export async function lockMessage(
   return loadMessage(tx, message.id);
 }
 
+/** The lock of a message that this node has claimed, once. After a failover, the id may be another message's. */
+export function takeClaimedLock({ claimedLocks }: Transaction, id: number): string | undefined {
+  const lock = claimedLocks?.get(String(id));
+  claimedLocks?.delete(String(id));
+  return lock;
+}
+
 /** Visits each message afresh under its lock, and passes over those that another node holds. */
 export async function forEachLocked(
   tx: Transaction,

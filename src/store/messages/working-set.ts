@@ -117,6 +117,12 @@ export class WorkingSet {
     return this.replaced.has(id) && this.replaced.get(id) === undefined;
   }
 
+  /** Whether it has no row yet. */
+  isUnwritten(id: number): boolean {
+    const entry = this.entries.get(id);
+    return entry !== undefined && !entry.stored;
+  }
+
   /** The entries that this transaction has put. */
   changed(): Entry[] {
     const entries: Entry[] = [];

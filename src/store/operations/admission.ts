@@ -11,7 +11,7 @@ import { openTally } from '../messages/saving.ts';
 import type { Transaction } from '../transaction.ts';
 import { enqueue, type Known } from './apply.ts';
 import { blockOnDevice } from './block-list.ts';
-import { loadDevice } from './device-rows.ts';
+import { importState, loadDevice } from './device-rows.ts';
 import { useCandidate } from './pattern-devices.ts';
 
 export interface Examined extends Known {
@@ -25,7 +25,8 @@ export interface Examined extends Known {
 
 /** Takes the locks for these messages, and makes a pattern's device what the candidate says. */
 export async function prepareAdmission(tx: Transaction, bodies: MessageBody[], candidate?: Device): Promise<void> {
-  if (!tx.exclusive) await tx.lock(...bodies.map(lockOf));
+  // Reading a device begins with the import's state, which can share the locks' round trip.
+  if (!tx.exclusive) await Promise.all([tx.lock(...bodies.map(lockOf)), importState(tx)]);
   if (candidate) await useCandidate(tx, candidate);
 }
 

@@ -1,7 +1,7 @@
 // Handing messages to a dispatcher, and moving them on when their link or destination is down.
 
 import { isBoundToRoute } from '../../core/life/draft.ts';
-import type { MessageRecord } from '../../core/record.ts';
+import { laneOf, type MessageRecord } from '../../core/record.ts';
 import { chooseTurns } from '../../core/scheduling/turns.ts';
 import type { Claim, ClaimRequest, Outflow } from '../../core/store.ts';
 import { forEachLocked, lockOf } from '../messages/locks.ts';
@@ -80,25 +80,33 @@ async function mayClaim(tx: Transaction, request: ClaimRequest): Promise<boolean
   return nodes.some((node) => node.id === request.owner && isAlive(tx, node));
 }
 
+/** No other node can see a message of this commit, and one in no lane affects no other. It needs no lock. */
+function isOursAlone(tx: Transaction, { id, body }: MessageRecord): boolean {
+  return tx.workingSet.isUnwritten(id) && body.device === undefined && laneOf(body) === undefined;
+}
+
 export const claims: Operations<Pick<Outflow, 'claim' | 'abandon' | 'divert' | 'retryNow'>> = {
   async claim(tx, request) {
     const { queue, owner, linkDown } = request;
-    if (tx.leases && !(await mayClaim(tx, request))) return { claims: [], more: false };
-    if (linkDown !== undefined) return { claims: [], more: await claimForDownLink(tx, request, linkDown) };
     const slots = [readySlot(queue), ...(tx.policy.queues[queue]?.connectionBound ? [readySlot(queue, owner)] : [])];
-    const chosen = (await chooseTurns(readyIn(tx, slots), request)).map((one) => ({
-      message: one.load(),
-      turn: one.turn,
-    }));
+    const [isAllowed, turns] = await Promise.all([
+      !tx.leases || mayClaim(tx, request),
+      linkDown === undefined ? chooseTurns(readyIn(tx, slots), request) : [],
+    ]);
+    if (!isAllowed) return { claims: [], more: false };
+    if (linkDown !== undefined) return { claims: [], more: await claimForDownLink(tx, request, linkDown) };
+    const chosen = turns.map((one) => ({ message: one.load(), turn: one.turn }));
     const locked = tx.exclusive
       ? undefined
-      : await Promise.all(chosen.map(async ({ message }) => tx.tryLock(lockOf(message.body))));
+      : await Promise.all(chosen.map(async ({ message }) => isOursAlone(tx, message) || tx.tryLock(lockOf(message.body))));
     const taken: Claim[] = [];
     for (const [index, { message, turn }] of chosen.entries()) {
       const current = tx.workingSet.get(message.id) ?? message;
       const isOurs = locked?.[index] !== false && current.delivery.route.adapter === queue;
       const claim = isOurs ? await take(tx, current, turn, request) : undefined;
-      if (claim) taken.push(claim);
+      if (!claim) continue;
+      taken.push(claim);
+      tx.claimedLocks?.set(String(claim.id), lockOf(message.body));
     }
     return { claims: taken, more: taken.length < chosen.length };
   },

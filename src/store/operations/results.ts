@@ -4,26 +4,26 @@ import type { Receipt, ReceiptMatch } from '../../core/adapter.ts';
 import { describeReceipt, mayBeAbout, subjectOf } from '../../core/life/receipts.ts';
 import type { MessageRecord } from '../../core/record.ts';
 import type { Outflow } from '../../core/store.ts';
-import { lockMessage, lockOf } from '../messages/locks.ts';
+import { lockMessage, lockOf, takeClaimedLock } from '../messages/locks.ts';
 import { loadMessage, withRef } from '../messages/queries.ts';
 import type { Transaction } from '../transaction.ts';
 import { apply } from './apply.ts';
-import { deleteEarlyReceipt, earlyReceiptsFor, holdEarlyReceipt, refLock } from './early-receipts.ts';
+import { deleteEarlyReceipt, type EarlyReceipt, earlyReceiptsFor, holdEarlyReceipt, refLock } from './early-receipts.ts';
 import type { Operations } from './types.ts';
 
 async function applyEarlyReceipts(
   tx: Transaction,
   submitted: MessageRecord,
-  queue: string,
-  ref: string,
+  receipts: EarlyReceipt[],
 ): Promise<void> {
   let message = submitted;
-  for (const early of await earlyReceiptsFor(tx, queue, ref)) {
+  for (const early of receipts) {
+    const { queue, receipt } = early;
     if (!mayBeAbout(message, early.receivedAt, tx.now)) continue;
-    const subject = subjectOf(early.receipt, queue, await withRef(tx, queue, ref));
+    const subject = subjectOf(receipt, queue, await withRef(tx, queue, receipt.ref));
     if (subject.match !== 'settled' || subject.message.id !== message.id) continue;
     deleteEarlyReceipt(tx, early);
-    message = await apply(tx, message, { type: 'receipt', part: subject.part, result: early.receipt.result });
+    message = await apply(tx, message, { type: 'receipt', part: subject.part, result: receipt.result });
   }
 }
 
@@ -49,12 +49,18 @@ export const results: Operations<Pick<Outflow, 'settle' | 'receipt'>> = {
   async settle(tx, settlement) {
     const { id, queue, result } = settlement;
     const ref = result?.outcome.type === 'submitted' ? result.outcome.ref : undefined;
-    const locking = ref === undefined ? undefined : tx.lock(refLock(queue, ref));
-    const [unlocked] = locking ? await Promise.all([loadMessage(tx, id), locking]) : [await loadMessage(tx, id)];
-    const message = tx.exclusive ? unlocked : await lockMessage(tx, unlocked);
+    const likelyLock = takeClaimedLock(tx, id);
+    if (!tx.exclusive)
+      await tx.lock(...[ref === undefined ? ref : refLock(queue, ref), likelyLock].filter((name) => name !== undefined));
+    const [loaded, early] =
+      ref === undefined
+        ? [await loadMessage(tx, id)]
+        : await Promise.all([loadMessage(tx, id), earlyReceiptsFor(tx, queue, ref)]);
+    const isLocked = tx.exclusive || (loaded && lockOf(loaded.body) === likelyLock);
+    const message = isLocked ? loaded : await lockMessage(tx, loaded);
     if (!message) return;
     const settled = await apply(tx, message, { type: 'settled', settlement });
-    if (ref !== undefined) await applyEarlyReceipts(tx, settled, queue, ref);
+    if (early?.length) await applyEarlyReceipts(tx, settled, early);
   },
 
   async receipt(tx, { queue, receipt }): Promise<ReceiptMatch> {

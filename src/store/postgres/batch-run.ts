@@ -1,6 +1,7 @@
 // Runs a batch in one PostgreSQL transaction. Its operations advance side by side, a statement each a round trip,
 // so the number of round trips hardly grows with the size of the batch.
 
+import type { ExpiringMap } from '../../common/expiring-map.ts';
 import type { Policy } from '../../core/policy.ts';
 import { Batch } from '../batch.ts';
 import { type BatchResult, type Call, type CallResult, stageOf } from '../database.ts';
@@ -32,6 +33,7 @@ export class BatchRun {
   private readonly pipeline: Pipeline;
   private readonly policy: Policy;
   private readonly ids: IdPool;
+  private readonly claimedLocks: ExpiringMap<string>;
   private readonly locks: Locks;
   private readonly batch = new Batch();
   private readonly workingSet = new WorkingSet();
@@ -40,10 +42,11 @@ export class BatchRun {
   private now = 0;
   private wrote = false;
 
-  constructor(pipeline: Pipeline, policy: Policy, ids: IdPool) {
+  constructor(pipeline: Pipeline, policy: Policy, ids: IdPool, claimedLocks: ExpiringMap<string>) {
     this.pipeline = pipeline;
     this.policy = policy;
     this.ids = ids;
+    this.claimedLocks = claimedLocks;
     this.keys = columnIndex(pipeline);
     this.locks = new Locks(pipeline);
   }
@@ -95,6 +98,7 @@ export class BatchRun {
       batch: this.batch,
       workingSet: this.workingSet,
       keys: this.keys,
+      claimedLocks: this.claimedLocks,
       exclusive: false,
       leases: true,
       skipLocked: ' FOR UPDATE SKIP LOCKED',

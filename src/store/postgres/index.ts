@@ -2,6 +2,7 @@
 
 import { randomInt } from 'node:crypto';
 import pg from 'pg';
+import { ExpiringMap } from '../../common/expiring-map.ts';
 import { describeError } from '../../core/log.ts';
 import type { Policy } from '../../core/policy.ts';
 import type { Store, StoreEvent } from '../../core/store.ts';
@@ -36,6 +37,7 @@ class PostgresDatabase implements Database {
   private readonly address: DatabaseAddress;
   private readonly prepared = new Map<string, string>();
   private readonly ids: IdPool = { next: 0, end: 0, fetchedAt: 0 };
+  private readonly claimedLocks = new ExpiringMap<string>(10_000, 60_000);
   private readonly shard = randomInt(counterShards);
   private client: pg.Client | undefined;
   private policy: Policy | undefined;
@@ -58,7 +60,7 @@ class PostgresDatabase implements Database {
     const client = (this.client ??= await this.listen());
     const pipeline = new Pipeline(client, this.prepared);
     try {
-      return await new BatchRun(pipeline, this.policy, this.ids).commit(calls, this.shard);
+      return await new BatchRun(pipeline, this.policy, this.ids, this.claimedLocks).commit(calls, this.shard);
     } catch (error) {
       pipeline.fail(error);
       if (isEnvironmental(error) || !(await this.rollBack(client, error))) {
