@@ -3,13 +3,13 @@
 import { configSchema } from '../../src/config/schema.ts';
 import type { Device } from '../../src/core/device.ts';
 import { downlink } from '../../src/core/downlink.ts';
-import { Gateway, queuePolicy } from '../../src/core/gateway.ts';
+import { Gateway } from '../../src/core/gateway.ts';
 import type { Log } from '../../src/core/log.ts';
 import { applicationQueue, type Envelope, fanOutQueue, serverQueue } from '../../src/core/message.ts';
-import type { Policy } from '../../src/core/policy.ts';
+import { type Policy, queuePolicy } from '../../src/core/policy.ts';
 import type { Acceptance } from '../../src/core/store.ts';
-import { builtinLinkTraits, BuiltinServer } from '../../src/server/builtin-server.ts';
-import { fanOutTraits } from '../../src/server/fan-out.ts';
+import { BuiltinServer } from '../../src/server/builtin-server.ts';
+import { builtinLinkTraits, fanOutTraits } from '../../src/server/queues.ts';
 import { builtinSettings } from '../../src/server/settings.ts';
 import { storeOn } from '../../src/store/group-commit.ts';
 import { unknownResends } from './ledger.ts';

@@ -3,8 +3,8 @@
 import type { Log } from '../core/log.ts';
 import type { Policy } from '../core/policy.ts';
 import type { StoredApplication } from '../core/stored-applications.ts';
-import { queuesOf } from '../server/application-queues.ts';
 import type { StoredApplicationSettings } from '../server/applications.ts';
+import { queuesOf } from '../server/queues.ts';
 import { builtinSettings } from '../server/settings.ts';
 import { type Config, internalQueue } from './load.ts';
 import { check } from './typed-values.ts';

@@ -1,7 +1,7 @@
 // One running node: a dispatcher for each queue, the adapters behind them, and the store's housekeeping.
 
 import { randomBytes } from 'node:crypto';
-import type { Adapter, AdapterType, CallbackHandler, Carrier, LinkState } from './adapter.ts';
+import type { Adapter, CallbackHandler, Carrier, LinkState } from './adapter.ts';
 import { createAdapterHost } from './adapter-host.ts';
 import { Chore } from './chore.ts';
 import type { ClientService } from './client-service.ts';
@@ -11,7 +11,7 @@ import type { Log } from './log.ts';
 import type { NetworkRules } from './network-options.ts';
 import { occasionalWarnings, type Warn } from './occasional-log.ts';
 import type { DevicePattern } from './patterns.ts';
-import type { Policy, QueuePolicy } from './policy.ts';
+import type { Policy } from './policy.ts';
 import { PresenceWriter } from './presence-writer.ts';
 import { createProvisioner } from './provisioner.ts';
 import { Dispatcher, type OwnClaims } from './scheduling/dispatcher.ts';
@@ -43,20 +43,6 @@ interface Queue {
   provisioner?: Chore;
   removal?: Promise<void>;
   callbacks?: { secret: string; url: string; handler: CallbackHandler };
-}
-
-export function queuePolicy(
-  carrier: Carrier & Pick<Adapter, 'provision'>,
-  { role, type }: Pick<AdapterType, 'role' | 'type'>,
-): QueuePolicy {
-  return {
-    ...carrier.traits,
-    role,
-    type,
-    carriesReports: carrier.prepareReport !== undefined,
-    cancels: carrier.cancel !== undefined,
-    provisions: carrier.provision !== undefined,
-  };
 }
 
 const heartbeatMs = 1000;

@@ -1,6 +1,6 @@
 // Everything that the rules of the core depend on, as plain data, so that they can run inside a store's commit.
 
-import type { Role, Traits } from './adapter.ts';
+import type { Adapter, AdapterType, Carrier, Role, Traits } from './adapter.ts';
 import type { Backoff } from './backoff.ts';
 import type { ChargingPolicy } from './charging.ts';
 import type { Address } from './message.ts';
@@ -61,4 +61,18 @@ export interface Policy {
 export interface Moment {
   now: number;
   policy: Policy;
+}
+
+export function queuePolicy(
+  carrier: Carrier & Pick<Adapter, 'provision'>,
+  { role, type }: Pick<AdapterType, 'role' | 'type'>,
+): QueuePolicy {
+  return {
+    ...carrier.traits,
+    role,
+    type,
+    carriesReports: carrier.prepareReport !== undefined,
+    cancels: carrier.cancel !== undefined,
+    provisions: carrier.provision !== undefined,
+  };
 }

@@ -2,34 +2,12 @@
 
 import type { TLSSocket } from 'node:tls';
 import { createRemoteJWKSet, customFetch, errors, type JWTPayload, jwtVerify } from 'jose';
-import { z } from 'zod';
 import { bearerOf, tokenTable } from '../common/bearer.ts';
 import { HttpClient } from '../common/http-client.ts';
-import { bearerToken } from '../common/http-credentials.ts';
 import type { Incoming } from '../common/json-routes.ts';
 import { congestion, unauthorized } from '../common/problem.ts';
-import { httpUrl } from '../common/settings.ts';
-import { clientTls } from '../common/tls.ts';
 import { describeError } from '../core/log.ts';
-
-export const jwtIssuer = z.strictObject({
-  jwksUrl: httpUrl.describe("Where the issuer's public keys are."),
-  issuer: z.string().describe('The `iss` that a token must have.'),
-  audience: z.string().describe('The `aud` that a token must have.'),
-  tls: clientTls.optional().describe('TLS towards `jwksUrl`.'),
-});
-
-type JwtIssuer = z.output<typeof jwtIssuer>;
-
-export const inboundAuth = z
-  .strictObject({
-    tokens: z.array(bearerToken).min(1).optional().describe('Fixed Bearer tokens; list two while changing over.'),
-    jwt: jwtIssuer.optional().describe('OAuth2 access tokens in JWT form. A token needs an expiry.'),
-    clientCertificate: z.boolean().default(false).describe('A certificate that `tls.clientCa` vouches for is enough.'),
-  })
-  .refine((auth) => auth.tokens ?? auth.jwt ?? auth.clientCertificate, 'give tokens, jwt or clientCertificate');
-
-export type InboundAuth = z.output<typeof inboundAuth>;
+import type { InboundAuth, JwtIssuer } from './inbound-auth-settings.ts';
 
 const mostCachedTokens = 1000;
 /** A key that the issuer withdraws stops counting within this time plus that of the key set's own cache. */

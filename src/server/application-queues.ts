@@ -1,9 +1,8 @@
 // The queues of applications that take no pushes: an inbox, Kannel's URLs, and SMPP binds.
 
-import type { Carrier, Traits } from '../core/adapter.ts';
+import type { Carrier } from '../core/adapter.ts';
 import { applicationQueue } from '../core/message.ts';
 import { speaksKannel, speaksSmpp } from './applications.ts';
-import { httpTraits } from './carriers.ts';
 import { Inbox } from './http/inbox.ts';
 import { DlrCarrier } from './kannel/dlr-carrier.ts';
 import { ServiceCarrier } from './kannel/service-carrier.ts';
@@ -14,11 +13,6 @@ import { unbound } from './smpp/binds.ts';
 import { SmppCarrier } from './smpp/carrier.ts';
 import { SmppListener } from './smpp/listener.ts';
 import { type SmppListenerSettings, smppQueue } from './smpp/settings.ts';
-
-export function queuesOf({ id, window, kannel, smpp }: ApplicationSettings): [name: string, traits: Traits][] {
-  const names = [applicationQueue(id), kannel && kannelQueue(id), smpp && smppQueue(id)];
-  return names.filter((name) => name !== undefined).map((name) => [name, httpTraits(window)]);
-}
 
 export class ApplicationQueues {
   readonly inboxes = new Map<string, Inbox>();

@@ -1,34 +1,28 @@
 // The built-in MSGin5G Server. To the gateway it is one more `ServerLink`; its own queues run on the core's dispatchers.
 
 import { incidentReporter } from '../common/incidents.ts';
-import type { Message, Outcome, Traits } from '../core/adapter.ts';
+import type { Message, Outcome } from '../core/adapter.ts';
 import type { Gateway } from '../core/gateway.ts';
 import type { Log } from '../core/log.ts';
-import { applicationQueue, type Envelope, fanOutQueue, groupEventQueue, peerQueue } from '../core/message.ts';
+import { applicationQueue, type Envelope, fanOutQueue, groupEventQueue } from '../core/message.ts';
 import type { ServerLink } from '../core/server-link.ts';
 import type { Segmentation } from '../msgin5g/wire.ts';
-import { ApplicationQueues, queuesOf } from './application-queues.ts';
+import { ApplicationQueues } from './application-queues.ts';
 import { Applications, type StoredApplicationSettings } from './applications.ts';
 import { CapifProvider } from './capif/provider.ts';
-import {
-  type CarrierContext,
-  envelopeOf,
-  httpTraits,
-  outcomeOfAcceptance,
-  outcomeOfStoreError,
-  PushCarrier,
-} from './carriers.ts';
+import { type CarrierContext, envelopeOf, outcomeOfAcceptance, outcomeOfStoreError, PushCarrier } from './carriers.ts';
 import { Directory } from './directory.ts';
 import { Door } from './door.ts';
-import { FanOut, fanOutTraits } from './fan-out.ts';
+import { FanOut } from './fan-out.ts';
 import { GatewayCarrier } from './gateway-carrier.ts';
 import type { Inbox } from './http/inbox.ts';
 import { NativeClients } from './native/clients.ts';
 import { Notices } from './notices.ts';
 import { Peers } from './peers/peers.ts';
 import { isBelow } from './permissions.ts';
+import { builtinLinkTraits } from './queues.ts';
 import { Routing } from './routing.ts';
-import { GroupEventCarrier, groupEventTraits } from './seal/event-carrier.ts';
+import { GroupEventCarrier } from './seal/event-carrier.ts';
 import { GroupFollower } from './seal/follower.ts';
 import { type ApplicationSettings, type BuiltinSettings, gatewayQueue, outletOf } from './settings.ts';
 import { type NumberPlans, PhoneBook } from './sms/phone-book.ts';
@@ -46,18 +40,6 @@ export interface BuiltinServerOptions {
   numberPlans?: NumberPlans;
   /** Adds one to a counter in the metrics. */
   count?: (labels: { adapter: string; event: string; cause: string }) => void;
-}
-
-export const builtinLinkTraits: Traits = { window: 256, idempotent: true };
-
-export function builtinQueues({ applications, gateways, peers }: BuiltinSettings): Record<string, Traits> {
-  return Object.fromEntries([
-    [fanOutQueue, fanOutTraits],
-    [groupEventQueue, groupEventTraits],
-    ...applications.flatMap(queuesOf),
-    ...gateways.map(({ id, window }) => [gatewayQueue(id), httpTraits(window)]),
-    ...peers.map(({ id, window }) => [peerQueue(id), httpTraits(window)]),
-  ]) as Record<string, Traits>;
 }
 
 export class BuiltinServer implements ServerLink<Message> {

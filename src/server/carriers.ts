@@ -9,9 +9,8 @@ import { type Acceptance, StoreUnavailable } from '../core/store.ts';
 import { exchange, retryIfTransient } from '../msgin5g/http-outcome.ts';
 import { messageBody, reportBody, type Segmentation, segmentBodies } from '../msgin5g/wire.ts';
 import { keyOf, signedHeaders } from '../protocols/webhooks/signature.ts';
+import { httpTraits } from './queues.ts';
 import type { ApplicationSettings } from './settings.ts';
-
-export const httpTraits = (window: number): Traits => ({ window, partsInOrder: true, idempotent: true });
 
 /** A `Message` carries more than may be stored as another hop's envelope. */
 export function envelopeOf(message: Message): Envelope {

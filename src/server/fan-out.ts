@@ -1,19 +1,18 @@
 // Copies a message to the members of a group or the subscribers of a topic, a page at a time.
 // After a crash it starts again from the first; the copies that exist are dropped as repeats.
 
-import type { Carrier, Message, Outcome, Traits } from '../core/adapter.ts';
+import type { Carrier, Message, Outcome } from '../core/adapter.ts';
 import { type Address, type Envelope, isMembershipRequest, sameAddress } from '../core/message.ts';
 import type { Acceptance, Oversight } from '../core/store.ts';
 import { envelopeOf, outcomeOfStoreError } from './carriers.ts';
 import type { Directory } from './directory.ts';
 import type { PeerTopics } from './peers/topics.ts';
+import { fanOutTraits } from './queues.ts';
 import type { Routing } from './routing.ts';
 import { takeMembershipRequest } from './seal/membership.ts';
 
 /** Small enough that the commit which holds a page keeps nobody waiting. */
 const pageSize = 100;
-
-export const fanOutTraits: Traits = { window: 4, idempotent: true };
 
 const countTaken = (acceptances: Acceptance[]): number =>
   acceptances.filter(({ status }) => status === 'accepted' || status === 'repeat').length;

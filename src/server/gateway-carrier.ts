@@ -6,15 +6,9 @@ import { extensionPaths } from '../msgin5g/extensions.ts';
 import { post, retryIfTransient } from '../msgin5g/http-outcome.ts';
 import { paths } from '../msgin5g/schemas.ts';
 import { noticeRequest, reportBody } from '../msgin5g/wire.ts';
-import {
-  type CarrierContext,
-  clientOfServer,
-  httpTraits,
-  outcomeOfTaken,
-  type Request,
-  segmentRequests,
-} from './carriers.ts';
+import { type CarrierContext, clientOfServer, outcomeOfTaken, type Request, segmentRequests } from './carriers.ts';
 import type { RemoteDevice } from './directory.ts';
+import { httpTraits } from './queues.ts';
 import { absenceOf, routeTo } from './remote-devices.ts';
 import type { RemoteGatewaySettings } from './settings.ts';
 

@@ -3,13 +3,14 @@ import { bearerToken, httpCredentials } from '../common/http-credentials.ts';
 import { baseUrl, duration, httpUrl, identifier, timeout } from '../common/settings.ts';
 import { clientTls } from '../common/tls.ts';
 import { describeError } from '../core/log.ts';
-import { jwtIssuer } from '../msgin5g/inbound-auth.ts';
+import { jwtIssuer } from '../msgin5g/inbound-auth-settings.ts';
 import { keyOf } from '../protocols/webhooks/signature.ts';
 import { capifSettings } from './capif/settings.ts';
 import { kannelSettings } from './kannel/settings.ts';
-import { mostDomains } from './peers/schemas.ts';
 import { groupServerSettings } from './seal/settings.ts';
 import { smppAccount, smppListenerSettings } from './smpp/settings.ts';
+
+export const mostDomains = 1000;
 
 const patterns = z.array(identifier);
 

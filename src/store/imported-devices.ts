@@ -1,17 +1,17 @@
 // Reads the imported devices without opening the store for work: nothing is created, locked, upgraded or written.
 
 import { existsSync } from 'node:fs';
-import Sqlite from 'better-sqlite3';
 import type { Device } from '../core/device.ts';
 import type { DatabaseAddress } from './postgres/address.ts';
 import { parse } from './sql.ts';
-import { databaseFile } from './sqlite/connection.ts';
+import { databaseFile } from './sqlite/files.ts';
 
 const pageSize = 5000;
 
-export function* importedInSqlite(dataDir: string): Generator<Device> {
+export async function* importedInSqlite(dataDir: string): AsyncGenerator<Device> {
   const file = databaseFile(dataDir);
   if (!existsSync(file)) return;
+  const { default: Sqlite } = await import('better-sqlite3');
   const database = new Sqlite(file, { readonly: true });
   try {
     const entries = database.prepare<[], string>("SELECT entry FROM devices WHERE source = 'import' ORDER BY id");

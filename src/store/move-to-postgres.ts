@@ -6,7 +6,8 @@ import type pg from 'pg';
 import { type DatabaseAddress, describeDatabase } from './postgres/address.ts';
 import { withMigration } from './postgres/migration.ts';
 import { withoutNul } from './postgres/pipeline.ts';
-import { databaseFile, lockDataDir, openDatabase } from './sqlite/connection.ts';
+import { lockDataDir, openDatabase } from './sqlite/connection.ts';
+import { databaseFile } from './sqlite/files.ts';
 import { lastIdTally } from './sqlite/writer.ts';
 
 export interface MigrationResult {

@@ -5,7 +5,7 @@ import { type Carrier, type Message, type Outcome, Refusal, type Traits } from '
 import { failureCause } from '../../core/failure.ts';
 import type { News } from '../../core/message.ts';
 import type { KannelApplication } from '../applications.ts';
-import { httpTraits } from '../carriers.ts';
+import { httpTraits } from '../queues.ts';
 import { failureIn, receiptText, stateOfFailure } from '../sms/receipts.ts';
 import { call, clientFor, timeOf, uuidOf } from './caller.ts';
 import { type Callback, mayCall } from './request.ts';

@@ -3,8 +3,7 @@
 
 import { homeDomain } from '../../core/message.ts';
 import { isAllowed } from '../../core/wildcards.ts';
-import type { PeerSettings } from '../settings.ts';
-import { mostDomains } from './schemas.ts';
+import { mostDomains, type PeerSettings } from '../settings.ts';
 
 /** The originators whose messages on a topic are wanted, by their domains. */
 export interface Interest {

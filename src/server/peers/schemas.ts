@@ -3,8 +3,8 @@
 import { z } from 'zod';
 import { httpUrl, identifier } from '../../common/settings.ts';
 import { address, copyFields, dateTime, serverDelivery, topicSubscription } from '../../msgin5g/schemas.ts';
+import { mostDomains } from '../settings.ts';
 
-export const mostDomains = 1000;
 export const mostHops = 16;
 
 export const peerDelivery = serverDelivery.extend({

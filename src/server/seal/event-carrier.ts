@@ -1,7 +1,7 @@
 // Tells an application of a change to one of its groups, with the group's document as it is by then.
 
 import { HttpClient } from '../../common/http-client.ts';
-import type { Carrier, Message, Outcome, Traits } from '../../core/adapter.ts';
+import type { Carrier, Message, Outcome } from '../../core/adapter.ts';
 import { type GroupEvent, type GroupSubscription, subscriptionsOf } from '../../core/group-events.ts';
 import type { Groups } from '../../core/groups.ts';
 import type { Records } from '../../core/store.ts';
@@ -11,12 +11,10 @@ import type { Applications } from '../applications.ts';
 import { digestOf, outcomeOfStoreError } from '../carriers.ts';
 import type { Outside } from '../outside.ts';
 import { isBelow } from '../permissions.ts';
+import { groupEventTraits } from '../queues.ts';
 import type { ApplicationSettings } from '../settings.ts';
 import { OwnGroups } from './own-groups.ts';
 import { documentOf } from './schemas.ts';
-
-/** A subscription has one event on its way at a time, so this is room for many that hang. */
-export const groupEventTraits: Traits = { window: 256, idempotent: true };
 
 export class GroupEventCarrier implements Carrier<Message> {
   readonly traits = groupEventTraits;

@@ -7,7 +7,8 @@ import { headerIndicator, type SmeAddress, type Submit, tag, type Tlv } from '..
 import { type Encoded, encodeContent, smsOctets } from '../../protocols/smpp/text-out.ts';
 import { encodeHeader } from '../../protocols/smpp/udh.ts';
 import type { SmppApplication } from '../applications.ts';
-import { outcomeOfStoreError, httpTraits } from '../carriers.ts';
+import { outcomeOfStoreError } from '../carriers.ts';
+import { httpTraits } from '../queues.ts';
 import { type IncomingSms, incomingSms } from '../sms/incoming.ts';
 import { receiptStates, receiptText, stateIn } from '../sms/receipts.ts';
 import type { WayContext } from '../sms/way-context.ts';

@@ -98,7 +98,9 @@ export const claims: Operations<Pick<Outflow, 'claim' | 'abandon' | 'divert' | '
     const chosen = turns.map((one) => ({ message: one.load(), turn: one.turn }));
     const locked = tx.exclusive
       ? undefined
-      : await Promise.all(chosen.map(async ({ message }) => isOursAlone(tx, message) || tx.tryLock(lockOf(message.body))));
+      : await Promise.all(
+          chosen.map(async ({ message }) => isOursAlone(tx, message) || tx.tryLock(lockOf(message.body))),
+        );
     const taken: Claim[] = [];
     for (const [index, { message, turn }] of chosen.entries()) {
       const current = tx.workingSet.get(message.id) ?? message;

@@ -8,14 +8,16 @@ import { lockMessage, lockOf, takeClaimedLock } from '../messages/locks.ts';
 import { loadMessage, withRef } from '../messages/queries.ts';
 import type { Transaction } from '../transaction.ts';
 import { apply } from './apply.ts';
-import { deleteEarlyReceipt, type EarlyReceipt, earlyReceiptsFor, holdEarlyReceipt, refLock } from './early-receipts.ts';
+import {
+  deleteEarlyReceipt,
+  type EarlyReceipt,
+  earlyReceiptsFor,
+  holdEarlyReceipt,
+  refLock,
+} from './early-receipts.ts';
 import type { Operations } from './types.ts';
 
-async function applyEarlyReceipts(
-  tx: Transaction,
-  submitted: MessageRecord,
-  receipts: EarlyReceipt[],
-): Promise<void> {
+async function applyEarlyReceipts(tx: Transaction, submitted: MessageRecord, receipts: EarlyReceipt[]): Promise<void> {
   let message = submitted;
   for (const early of receipts) {
     const { queue, receipt } = early;
@@ -51,7 +53,9 @@ export const results: Operations<Pick<Outflow, 'settle' | 'receipt'>> = {
     const ref = result?.outcome.type === 'submitted' ? result.outcome.ref : undefined;
     const likelyLock = takeClaimedLock(tx, id);
     if (!tx.exclusive)
-      await tx.lock(...[ref === undefined ? ref : refLock(queue, ref), likelyLock].filter((name) => name !== undefined));
+      await tx.lock(
+        ...[ref === undefined ? ref : refLock(queue, ref), likelyLock].filter((name) => name !== undefined),
+      );
     const [loaded, early] =
       ref === undefined
         ? [await loadMessage(tx, id)]

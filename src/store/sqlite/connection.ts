@@ -5,11 +5,10 @@ import Sqlite from 'better-sqlite3';
 import { createPrivateFile } from '../../common/private-file.ts';
 import { convertMessages, oldMessages, type OnProgress } from '../format-1.ts';
 import { migrations, refuseNewerSchema } from '../schema.ts';
+import { databaseFile } from './files.ts';
 import { replayJournal } from './journal.ts';
 import { mergeAllKeys } from './key-table.ts';
 import { Statements } from './statements.ts';
-
-export const databaseFile = (dataDir: string): string => join(dataDir, 'gateway.db');
 
 export class DataDirInUse extends Error {}
 

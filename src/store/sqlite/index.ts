@@ -12,7 +12,8 @@ import { lockDataDir } from './connection.ts';
 import { type Crossing, packCalls, unpackResults } from './crossing.ts';
 import type { WorkerReply, WorkerRequest } from './worker.ts';
 
-export { databaseFile, DataDirInUse } from './connection.ts';
+export { DataDirInUse } from './connection.ts';
+export { databaseFile } from './files.ts';
 
 export async function openSqliteStore(dataDir: string, onProgress?: OnProgress): Promise<Store> {
   const lock = lockDataDir(dataDir);

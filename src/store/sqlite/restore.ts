@@ -6,7 +6,8 @@ import Sqlite from 'better-sqlite3';
 import { createPrivateFile } from '../../common/private-file.ts';
 import { describeError } from '../../core/log.ts';
 import { refuseNewerSchema } from '../schema.ts';
-import { databaseFile, lockDataDir } from './connection.ts';
+import { lockDataDir } from './connection.ts';
+import { databaseFile } from './files.ts';
 
 function verify(copy: string, name: string): void {
   const database = new Sqlite(copy);

@@ -1,0 +1,3 @@
+import { join } from 'node:path';
+
+export const databaseFile = (dataDir: string): string => join(dataDir, 'gateway.db');
