@@ -34,6 +34,7 @@ export async function openConsole<Rig extends { gateway: TestGateway }>(rig: Rig
     for (const width of [1280, 390]) {
       await page.setViewportSize({ width, height: 720 });
       await expect.poll(() => cutOff(page)).toEqual([]);
+      await expect.poll(() => page.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(width);
       const name = `${task.name.replace(/\W+/g, '-').slice(0, 40)}-${width}.png`;
       if (folder) await page.screenshot({ path: join(folder, name), fullPage: true });
     }
