@@ -204,7 +204,9 @@ test("a frozen node's work is taken over, and what it says on waking changes not
     .poll(async () => (await query(url, "SELECT 1 FROM messages WHERE slot LIKE 'claimed %'")).length)
     .toBe(1);
   const { gateway, network } = await startScripted({ ...shared, devices: frozen.settings.devices });
+  await expect.poll(() => gateway.events('m')).toEqual(['accepted', 'sending', 'unknown', 'sending']);
   (await network.sent.next()).answer({ type: 'rejected', code: 'NETWORK_REJECTED', reason: 'no' });
+  await expect.poll(() => gateway.stateOf('m')).toBe('failed');
   const report = await server.reports.next();
   frozen.signal('SIGCONT');
   await expect.poll(() => gateway.events('m')).toContain('late-answer');
