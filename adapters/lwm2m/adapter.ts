@@ -11,6 +11,7 @@ import {
   Refusal,
   type Route,
   type Traits,
+  type Whereabouts,
 } from '../../src/core/adapter.ts';
 import { Listeners, type Security } from '../../src/protocols/coap/listeners.ts';
 import { type DtlsAddon, loadDtlsAddon } from '../../src/protocols/dtls/addon.ts';
@@ -90,8 +91,10 @@ export class Lwm2mAdapter implements Adapter<Part> {
     return [operation ?? { endpoint: route.address, target, ...messageValue(content, target, this.model) }];
   }
 
-  async send(part: Part, late: (outcome: Outcome) => void): Promise<Outcome> {
-    return this.main?.server.deliver(part, late) ?? { type: 'retry', reason: 'the adapter has not started' };
+  async send(part: Part, late: (outcome: Outcome) => void, whereabouts: Whereabouts): Promise<Outcome> {
+    return (
+      this.main?.server.deliver(part, late, whereabouts) ?? { type: 'retry', reason: 'the adapter has not started' }
+    );
   }
 
   revoke = (endpoint: string): void => {

@@ -144,6 +144,11 @@ export class Client {
     if (before) this.context.exchanges.abandon(before, reason);
   }
 
+  /** The requests that are open end in silence. */
+  stopWaiting(reason: string): void {
+    if (this.peer) this.context.exchanges.abandon(this.peer, reason);
+  }
+
   end(reason: string): void {
     this.contact = 'unregistered';
     clearTimeout(this.timer);

@@ -1,6 +1,6 @@
 // What messages and operations share: waiting for a device's turn, and turning its answer into an outcome.
 
-import type { Outcome } from '../../src/core/adapter.ts';
+import type { Outcome, Whereabouts } from '../../src/core/adapter.ts';
 import { sendInBlocks, type TransferAnswer } from '../../src/protocols/coap/block-transfer.ts';
 import * as coap from '../../src/protocols/coap/message.ts';
 import type { Client, Reach } from './client.ts';
@@ -10,6 +10,7 @@ export interface Attempt {
   client: Client;
   settings: Settings;
   late: (outcome: Outcome) => void;
+  whereabouts: Whereabouts;
 }
 
 export const whyUnreachable: Record<Exclude<Reach, 'listening'>, string> = {
@@ -20,6 +21,8 @@ export const whyUnreachable: Record<Exclude<Reach, 'listening'>, string> = {
   unconfirmed: 'the device does not know this server',
 };
 
+export const turnedAway = 'the device has turned to another node';
+
 const longestPauseMs = 3_600_000;
 
 export function unreachable({ client: { reach }, settings }: Attempt, reason: string): Outcome {
@@ -29,8 +32,17 @@ export function unreachable({ client: { reach }, settings }: Attempt, reason: st
   return { type: 'unreachable', reason, afterMs: wakesByItself ? undefined : settings.recheck };
 }
 
-/** A request that goes unanswered leaves the message in doubt, so a device that is in doubt is asked first. */
+/** Runs `work` in the device's turn. All waiting ends if the device turns to another node. */
 export async function whenListening(attempt: Attempt, work: () => Promise<Outcome>): Promise<Outcome> {
+  const { client, whereabouts } = attempt;
+  if (whereabouts.movedAway) return { type: 'unreachable', reason: turnedAway };
+  whereabouts.onMovedAway = () => client.stopWaiting(turnedAway);
+  const outcome = await onceConfirmed(attempt, work).finally(() => (whereabouts.onMovedAway = undefined));
+  return outcome.type === 'unreachable' && whereabouts.movedAway ? { ...outcome, reason: turnedAway } : outcome;
+}
+
+/** A request that goes unanswered leaves the message in doubt, so a device that is in doubt is asked first. */
+async function onceConfirmed(attempt: Attempt, work: () => Promise<Outcome>): Promise<Outcome> {
   const { client } = attempt;
   if (client.reach === 'silent') {
     // Without waiting, or devices that are switched off would fill the window. An answer releases the message.

@@ -6,6 +6,7 @@ import type { AdapterHost, Route } from '../../src/core/adapter.ts';
 import { needsDtls } from './access.ts';
 import { Client, type ClientContext } from './client.ts';
 import type { Exchanges } from '../../src/protocols/coap/exchanges.ts';
+import { turnedAway } from './delivery.ts';
 import { profileOf } from './profile.ts';
 import { type Registration, Registry } from './registry.ts';
 import type { Settings } from './settings.ts';
@@ -91,7 +92,7 @@ export class Roster {
     }
     const isCurrent = known?.registration.id === stored.id && known.registration.updatedAt === stored.updatedAt;
     if (!isCurrent && !this.hasRoomFor(endpoint)) throw new Error('maxRegistrations is reached');
-    const client = isCurrent ? known : this.add(stored, found.route, 'the device has turned to another node');
+    const client = isCurrent ? known : this.add(stored, found.route, turnedAway);
     client.profile = profileOf(this.settings, found.route);
     client.subscriptions = subscriptions;
     if (!stored.secure) this.place(client, holder === endpoint ? this.plainPeer(stored.remote) : undefined);

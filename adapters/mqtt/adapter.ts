@@ -9,6 +9,7 @@ import {
   Refusal,
   type Route,
   type Traits,
+  type Whereabouts,
 } from '../../src/core/adapter.ts';
 import type { Sender } from './decode.ts';
 import { wrapMessage, wrapReport } from './envelope.ts';
@@ -73,12 +74,12 @@ export class MqttAdapter implements Adapter<Part> {
     return [{ ...this.publication(message, route, payload), ref, sender }];
   }
 
-  async send(part: Part): Promise<Outcome> {
+  async send(part: Part, _late: unknown, whereabouts: Whereabouts): Promise<Outcome> {
     if (!this.running) return { type: 'retry', reason: 'the adapter is starting' };
     const { transport, intake } = this.running;
     const { address, sender, ref } = part;
     if (sender) intake.sendersUnderWay.set(address, sender);
-    const outcome = await transport.publish(part);
+    const outcome = await transport.publish(part, whereabouts);
     const forgetSender = (): void => {
       if (intake.sendersUnderWay.get(address) === sender) intake.sendersUnderWay.delete(address);
     };

@@ -1,6 +1,6 @@
 // Puts the server's side of MSGin5G-1 on its listeners, and presents it to the core.
 
-import type { Adapter, AdapterHost, Message, Outcome, Route, Traits } from '../../src/core/adapter.ts';
+import type { Adapter, AdapterHost, Message, Outcome, Route, Traits, Whereabouts } from '../../src/core/adapter.ts';
 import { Listeners } from '../../src/protocols/coap/listeners.ts';
 import { type DtlsAddon, loadDtlsAddon } from '../../src/protocols/dtls/addon.ts';
 import { Credentials } from '../../src/protocols/dtls/credentials.ts';
@@ -44,9 +44,9 @@ export class NativeAdapter implements Adapter<Part> {
 
   prepareReport = (message: Message, route: Route): Part[] => this.prepare(message, route);
 
-  async send({ message, address }: Part, late: (outcome: Outcome) => void): Promise<Outcome> {
+  async send({ message, address }: Part, late: (outcome: Outcome) => void, whereabouts: Whereabouts): Promise<Outcome> {
     return (
-      this.running?.server.downlinks.send(message, address, late) ?? {
+      this.running?.server.downlinks.send(message, address, late, whereabouts) ?? {
         type: 'retry',
         reason: 'the adapter has not started',
       }

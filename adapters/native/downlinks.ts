@@ -2,7 +2,7 @@
 // speaks, until `recheck` has passed, or until the message is about to expire.
 
 import { randomUUID } from 'node:crypto';
-import { describeError, type Envelope, type Message, type Outcome } from '../../src/core/adapter.ts';
+import { describeError, type Envelope, type Message, type Outcome, type Whereabouts } from '../../src/core/adapter.ts';
 import type { TransferAnswer } from '../../src/protocols/coap/block-transfer.ts';
 import * as coap from '../../src/protocols/coap/message.ts';
 import type { Peer } from '../../src/protocols/coap/peer.ts';
@@ -26,6 +26,7 @@ interface Attempt {
   late: (outcome: Outcome) => void;
 }
 
+const turnedAway = 'the client has turned to another node';
 const mostInOwnAggregate = 32;
 const lastTryLeadMs = 2000;
 const longestPauseMs = 3_600_000;
@@ -68,16 +69,19 @@ export class Downlinks {
     this.topics = topics;
   }
 
-  async send(message: Message, address: string, late: Attempt['late']): Promise<Outcome> {
-    const { flights } = this.context.roster;
-    const flight: Flight = {};
+  async send(message: Message, address: string, late: Attempt['late'], whereabouts: Whereabouts): Promise<Outcome> {
+    const { roster, exchanges } = this.context;
+    const { flights } = roster;
+    const flight: Flight = { whereabouts };
     flights.set(address, flight);
+    whereabouts.onMovedAway = () => flight.peer && exchanges.abandon(flight.peer, turnedAway);
     try {
       return await this.attempt(message, address, flight, late);
     } catch (error) {
       if (!(error instanceof Rejection)) throw error;
       return { type: 'rejected', code: 'PAYLOAD_TOO_LARGE', reason: error.reason };
     } finally {
+      whereabouts.onMovedAway = undefined;
       if (flights.get(address) === flight) flights.delete(address);
     }
   }
@@ -105,6 +109,7 @@ export class Downlinks {
     } catch (error) {
       return { type: 'retry', reason: `the registration could not be read: ${describeError(error)}` };
     }
+    if (flight.whereabouts.movedAway) return { type: 'retry', reason: turnedAway, afterMs: 0 };
     if (flight.heardFrom && (typeof peer === 'string' || peer.key !== flight.heardFrom.key))
       return { type: 'retry', reason: 'the client has just come back', afterMs: 0 };
     if (!client || typeof peer === 'string') {
@@ -125,7 +130,7 @@ export class Downlinks {
       if (silence || !client.isHere) void roster.wake(address);
       return outcome;
     }
-    if (flight.heardFrom || this.isStopped)
+    if (flight.heardFrom || flight.whereabouts.movedAway || this.isStopped)
       return outcome.type === 'unknown' ? outcome : { type: 'retry', reason: outcome.reason };
 
     // A client that was given less time than is due is not left alone for long.

@@ -251,13 +251,23 @@ export interface Traits {
   defaultArea?: string;
 }
 
+/**
+ * Whether the device of an attempt on a `connectionBound` adapter has come online at another node since. That node
+ * gets the message only once the attempt has ended, so the adapter should not wait out its time-out.
+ */
+export interface Whereabouts {
+  readonly movedAway: boolean;
+  /** Set by the adapter, for as long as it waits for the device. */
+  onMovedAway?: () => void;
+}
+
 /** The sending half of an adapter; the server link and the built-in server's queues are driven the same way. */
 export interface Carrier<Part = unknown> {
   readonly traits: Traits;
   /** Encodes and splits, the same way at every attempt. Throws a `Refusal` for what this route cannot carry. */
   prepare(message: Message, route: Route): Part[];
   /** Always resolves, within a time-out of its own. `late` takes an answer that came after an `unknown`. */
-  send(part: Part, late: (outcome: Outcome) => void): Promise<Outcome>;
+  send(part: Part, late: (outcome: Outcome) => void, whereabouts: Whereabouts): Promise<Outcome>;
   /** Encodes a report on the device's own message. Leave it undefined where the settings give reports no way down. */
   prepareReport?: (message: Message & { report: Report }, route: Route) => Part[];
   /**

@@ -244,6 +244,7 @@ export class Gateway {
       this.warn({ queue: event.queue }, queueIsNotConfigured);
     else if (event.type === 'work') this.queues.get(event.queue)?.dispatcher.wake();
     else if (event.type === 'revoked') this.queues.get(event.adapter)?.adapter?.revoke?.(event.address);
+    else if (event.type === 'moved-away') void this.queues.get(event.queue)?.dispatcher.tellMovedAway(event);
     else if (event.type === 'dropped') this.warn({ adapter: event.queue }, dropCauses[event.cause]);
   }
 

@@ -325,7 +325,9 @@ export type StoreEvent =
   /** `tookMs` has an entry for each message. */
   | { type: 'finished'; kind: Kind; queue: string; state: FinalState; code?: string; tookMs: number[] }
   | { type: 'dropped'; cause: DropCause; queue: string }
-  | { type: 'revoked'; adapter: string; address: string };
+  | { type: 'revoked'; adapter: string; address: string }
+  /** The device of a message has come online at another node than the one that is making this attempt. */
+  | { type: 'moved-away'; queue: string; id: number; attempt: number };
 
 export interface Store extends StoreOperations {
   /** Must come before any operation; later calls take effect from the next commit. */

@@ -8,6 +8,7 @@ import {
   type Outcome,
   Refusal,
   type Route,
+  type Whereabouts,
 } from '../../src/core/adapter.ts';
 import { startGateway } from './gateway.ts';
 import { Inbox } from './inbox.ts';
@@ -19,6 +20,7 @@ export interface Sent {
   route: Route;
   answer(outcome: Outcome): void;
   late(outcome: Outcome): void;
+  whereabouts: Whereabouts;
 }
 
 export function scriptedNetwork() {
@@ -87,9 +89,9 @@ export function scriptedNetwork() {
               : [Buffer.from(message.content).toString('hex')];
           return texts.map((text) => ({ adapter, text, message, route }));
         },
-        send: (part: any, late) =>
+        send: (part: any, late, whereabouts) =>
           new Promise<Outcome>((answer) => {
-            const sent = { ...part, answer, late };
+            const sent = { ...part, answer, late, whereabouts };
             const outcome = network.outcome?.(sent);
             if (outcome) answer(outcome);
             else open.add(answer);

@@ -1,7 +1,7 @@
 // Writes downlinks to a connection, and reads the PUBACKs. aedes would number a resend anew, and not mark it.
 
 import type { IPubackPacket } from 'mqtt-packet';
-import type { Outcome } from '../../../src/core/adapter.ts';
+import type { Outcome, Whereabouts } from '../../../src/core/adapter.ts';
 import { deviceReason } from '../decode.ts';
 import { matches } from '../filters.ts';
 import { propertiesOf } from '../properties.ts';
@@ -11,6 +11,8 @@ import { Fault } from './incidents.ts';
 import { bodyStart, checkProperties, parse } from './packets.ts';
 
 const mostRemembered = 16;
+/** A device that is online at another node may have kept this connection too, so it can still acknowledge. */
+const ackTimeoutAfterMoveMs = 2000;
 
 /** MQTT 5.0, 3.4.2.1. */
 const refusals: Record<number, string> = {
@@ -54,6 +56,7 @@ export function sendDownlink(
   connection: Connection,
   publication: Publication,
   context: TransportContext,
+  whereabouts: Whereabouts,
 ): Promise<Outcome> {
   const { topic, payload, message } = publication;
   const matching = connection.subscriptions.filter((subscription) => matches(subscription.topic, topic));
@@ -78,17 +81,21 @@ export function sendDownlink(
     return Promise.resolve({ type: 'rejected', code: 'PAYLOAD_TOO_LARGE', reason });
   }
   return new Promise((resolve) => {
-    const timeoutMs = context.settings.ackTimeout;
-    const timer = setTimeout(() => {
-      const reason = `the device did not ${qos ? 'acknowledge' : 'read'} a message within ${timeoutMs} ms`;
-      connection.drop(new Fault('ack-timeout', reason));
-    }, timeoutMs);
+    const dropAfter = (timeoutMs: number): NodeJS.Timeout =>
+      setTimeout(() => {
+        const reason = `the device did not ${qos ? 'acknowledge' : 'read'} a message within ${timeoutMs} ms`;
+        connection.drop(new Fault('ack-timeout', reason));
+      }, timeoutMs);
+    const timers = [dropAfter(context.settings.ackTimeout)];
+    whereabouts.onMovedAway = () => timers.push(dropAfter(ackTimeoutAfterMoveMs));
+    if (whereabouts.movedAway) whereabouts.onMovedAway();
     const flight: Flight = {
       messageId: message.id,
       packetId,
       packet,
       settle(outcome) {
-        clearTimeout(timer);
+        whereabouts.onMovedAway = undefined;
+        for (const timer of timers) clearTimeout(timer);
         const rest = connection.flights?.filter((other) => other !== flight);
         connection.flights = rest?.length ? rest : undefined;
         resolve(outcome);

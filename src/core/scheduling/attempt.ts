@@ -1,6 +1,6 @@
 // Carries out one claim: encodes the message, hands its parts to the carrier, and commits each result.
 
-import type { Carrier, Message, Outcome } from '../adapter.ts';
+import type { Carrier, Message, Outcome, Whereabouts } from '../adapter.ts';
 import { Refusal } from '../failure.ts';
 import type { Settlement } from '../life/events.ts';
 import { describeError, type Log } from '../log.ts';
@@ -14,6 +14,7 @@ export interface AttemptContext {
   readonly log: Log;
   /** A slot is free again only after its result's commit, so a crash repeats at most one window. */
   readonly slots: Semaphore;
+  readonly whereabouts: Whereabouts;
   isDraining(): boolean;
   observe(outcome: Outcome): void;
   settle(settlement: Pick<Settlement, 'endsAttempt' | 'result' | 'recalled'>): Promise<void>;
@@ -32,10 +33,9 @@ function prepare(claim: Claim, { carrier, queue }: AttemptContext): unknown[] {
 
 async function send(parts: unknown[], part: number, context: AttemptContext): Promise<Outcome> {
   let outcome: Outcome;
+  const takeLate = (late: Outcome): void => context.settleLate({ part, count: parts.length, outcome: late });
   try {
-    outcome = await context.carrier.send(parts[part], (late) =>
-      context.settleLate({ part, count: parts.length, outcome: late }),
-    );
+    outcome = await context.carrier.send(parts[part], takeLate, context.whereabouts);
   } catch (error) {
     context.log.error({ queue: context.queue, err: error }, 'sending failed unexpectedly');
     outcome = { type: 'unknown', reason: describeError(error) };

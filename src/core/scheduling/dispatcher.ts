@@ -1,7 +1,7 @@
 // Drives one queue: claims as many messages as its destination can take, and sees each attempt through to its commit.
 // While the store cannot write, results wait here and the queue stands still.
 
-import type { Carrier, LinkState } from '../adapter.ts';
+import type { Carrier, LinkState, Whereabouts } from '../adapter.ts';
 import type { Settlement } from '../life/events.ts';
 import { removeFrom } from '../lists.ts';
 import { describeError, type Log } from '../log.ts';
@@ -12,12 +12,19 @@ import type { ClaimRequest, Store } from '../store.ts';
 import { carryOut } from './attempt.ts';
 import { Feedback, type Flight, type QueueHealth } from './feedback.ts';
 
+interface RunningAttempt {
+  id: number;
+  attempt: number;
+  whereabouts: Whereabouts & { movedAway: boolean };
+  ended: Promise<void>;
+}
+
 /**
  * What this node has claimed in one queue. A reload replaces the dispatcher, perhaps while results still wait for the
  * store, and the next one must not take those claims for lost ones.
  */
 export interface OwnClaims {
-  attempts: { id: number; ended: Promise<void> }[];
+  attempts: RunningAttempt[];
   claiming?: Promise<void>;
   /** A claim ended in an error, and may have been committed all the same. */
   inDoubt?: boolean;
@@ -90,6 +97,16 @@ export class Dispatcher {
   wake(): void {
     this.mayHaveWork = true;
     this.scheduleClaim();
+  }
+
+  /** Does nothing where the attempt is another node's, or has ended. */
+  async tellMovedAway({ id, attempt }: { id: number; attempt: number }): Promise<void> {
+    // The news can overtake the answer to the claim.
+    await this.claims.claiming;
+    const { whereabouts } = this.claims.attempts.find((one) => one.id === id && one.attempt === attempt) ?? {};
+    if (!whereabouts || whereabouts.movedAway) return;
+    whereabouts.movedAway = true;
+    whereabouts.onMovedAway?.();
   }
 
   /** Stops claiming, and resolves when every attempt under way is committed. */
@@ -172,11 +189,13 @@ export class Dispatcher {
     const { store, owner, log } = this.context;
     const { id, attempt } = flight.claim;
     const commit = (settlement: Settlement): Promise<void> => this.write(() => store.settle(settlement));
+    const whereabouts = { movedAway: false };
     const ended: Promise<void> = carryOut(flight.claim, {
       queue,
       carrier,
       log,
       slots,
+      whereabouts,
       isDraining: () => this.draining,
       observe: (outcome) => feedback.observe(flight, outcome),
       settleLate: (result) => void commit({ id, attempt: -1, owner, queue, result, endsAttempt: false }),
@@ -186,7 +205,7 @@ export class Dispatcher {
         return committed;
       },
     }).then(() => removeFrom(this.claims.attempts, running));
-    const running = { id, ended };
+    const running = { id, attempt, whereabouts, ended };
     this.claims.attempts.push(running);
   }
 

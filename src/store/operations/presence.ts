@@ -1,7 +1,7 @@
 // Whether a device is online, and at which node.
 
 import { routeKey, type StoredDevice } from '../../core/device.ts';
-import { deviceLane } from '../../core/record.ts';
+import { deviceLane, type MessageRecord } from '../../core/record.ts';
 import { wantedRegistration } from '../../core/registration.ts';
 import { type Announcement, type Fleet, type Outflow, registrationDuty } from '../../core/store.ts';
 import { deviceLock } from '../messages/locks.ts';
@@ -16,9 +16,16 @@ import type { Operations } from './types.ts';
 const endedAtOnce = 500;
 
 /** Sends a lane's first message on its way, or to the node that now holds its device. */
-async function wakeLane(tx: Transaction, lane: string): Promise<void> {
+async function wakeLane(tx: Transaction, lane: string): Promise<MessageRecord | undefined> {
   const first = await firstInLane(tx, lane);
-  if (first) await apply(tx, first, { type: 'device-online' });
+  return first && apply(tx, first, { type: 'device-online' });
+}
+
+/** An attempt from another node would otherwise hold the message until its time-out, though the device is awake. */
+function announceMove(tx: Transaction, message: MessageRecord, { adapter, node }: Announcement): void {
+  const { id, phase, delivery, attempts } = message;
+  if (phase.name === 'sending' && phase.owner !== node && delivery.route.adapter === adapter)
+    tx.batch.events.push({ type: 'moved-away', queue: adapter, id, attempt: attempts.count });
 }
 
 function followsPresence({ policy }: Transaction, adapter: string): boolean {
@@ -79,13 +86,15 @@ async function otherLiveHolders(
  * Nodes cannot tell whose connection is the newer: one that wakes from a freeze may announce a login that the device
  * gave up long ago. So where a node also tells of each connection's end, the earlier holders are kept.
  */
-async function arrive(tx: Transaction, device: StoredDevice, { adapter, node, repeated }: Announcement): Promise<void> {
+async function arrive(tx: Transaction, device: StoredDevice, announcement: Announcement): Promise<void> {
+  const { adapter, node, repeated } = announcement;
   const { connectionBound, presenceEndsWithNode } = tx.policy.queues[adapter] ?? {};
   const others = repeated || presenceEndsWithNode ? await otherLiveHolders(tx, device, adapter, node) : [];
   const holders = repeated ? [...others, node] : [node, ...others];
   const kept = presenceEndsWithNode ? holders : holders.slice(0, 1);
   await writePresence(tx, device, adapter, true, connectionBound ? kept : []);
-  await wakeLane(tx, deviceLane(device.id));
+  const first = await wakeLane(tx, deviceLane(device.id));
+  if (first && connectionBound && !repeated) announceMove(tx, first, announcement);
 }
 
 async function leave(tx: Transaction, device: StoredDevice, adapter: string, node: string): Promise<void> {

@@ -3,6 +3,7 @@
 
 import type { ExpiringMap } from '../../common/expiring-map.ts';
 import type { Policy } from '../../core/policy.ts';
+import type { StoreEvent } from '../../core/store.ts';
 import { Batch } from '../batch.ts';
 import { type BatchResult, type Call, type CallResult, stageOf } from '../database.ts';
 import { columnIndex, type KeyIndex } from '../messages/key-index.ts';
@@ -15,6 +16,7 @@ import { Deferred, type Holder, Locks } from './locks.ts';
 import type { Pipeline } from './pipeline.ts';
 
 export const eventChannel = 'msgin5g_gateway';
+const eventsForAllNodes = new Set<StoreEvent['type']>(['work', 'revoked', 'moved-away']);
 
 /** What is left of this node's block of ids. */
 export interface IdPool {
@@ -67,8 +69,8 @@ export class BatchRun {
     writeRows(pipeline, this.workingSet.all());
     batch.write(pipeline, shard);
     for (const event of batch.events) {
-      if (event.type !== 'work' && event.type !== 'revoked') continue;
-      pipeline.run('SELECT pg_notify(?, ?)', eventChannel, JSON.stringify(event));
+      if (eventsForAllNodes.has(event.type))
+        pipeline.run('SELECT pg_notify(?, ?)', eventChannel, JSON.stringify(event));
     }
     pipeline.command('COMMIT');
     await pipeline.flush();

@@ -17,6 +17,7 @@ test('downlinks keep to the Receive Maximum, and never share a packet id', async
       connection,
       { message: { id }, topic: 't', payload: Buffer.alloc(0) } as any,
       { settings: { ackTimeout: 60_000 } } as any,
+      { movedAway: false },
     ),
   );
   const packetIds = () => written.map((packet) => packet.readUInt16BE(5));
