@@ -10,6 +10,7 @@ import { runCommand } from '../../bench/support/gateway-process.ts';
 import { createDatabase, type Postgres, query, startPostgres } from '../../bench/support/postgres.ts';
 import { registrationDuty } from '../../src/core/store.ts';
 import { createNetwork, settingsFor } from '../../src/demo/networks.ts';
+import { abandon, connect } from '../../src/store/postgres/connection.ts';
 import { openPostgresStore } from '../../src/store/postgres/index.ts';
 import { expiringIn } from '../adapters/nidd/nef-rig.ts';
 import { launchChromium } from '../support/browser.ts';
@@ -211,6 +212,17 @@ test("a frozen node's work is taken over, and what it says on waking changes not
   frozen.signal('SIGCONT');
   await expect.poll(() => gateway.events('m')).toContain('late-answer');
   expect([await gateway.stateOf('m'), server.reports.all]).toEqual(['failed', [report]]);
+});
+
+test('a node that freezes in the middle of a long answer loses its locks too', async () => {
+  const url = await createDatabase(postgres.url);
+  const frozen = await connect({ url }, 3_600_000);
+  onTestFinished(() => abandon(frozen));
+  await frozen.query('BEGIN; SELECT pg_advisory_xact_lock(1)');
+  frozen.connection.stream.pause();
+  // More than the sockets' buffers hold, so the session never becomes idle.
+  frozen.query("SELECT repeat('x', 1000) FROM generate_series(1, 100000)").catch(() => undefined);
+  await expect.poll(() => query(url, 'SELECT pg_try_advisory_lock(1) AS granted')).toEqual([{ granted: true }]);
 });
 
 test('devices that left a frozen node stay reachable when it wakes and ends their old connections', async () => {

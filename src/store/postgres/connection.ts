@@ -13,6 +13,8 @@ export const idBlock = 251;
 const sessionSettings = `
   -- A frozen node must let go of its locks well before the leases of the others run out.
   SET idle_in_transaction_session_timeout = '4s';
+  -- A session is not idle while it waits for room to send an answer.
+  SET tcp_user_timeout = '4s';
   SET lock_timeout = '500ms';
   SET default_transaction_isolation = 'read committed';
   SET standard_conforming_strings = on;

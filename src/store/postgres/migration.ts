@@ -63,6 +63,7 @@ async function beginMigration(
     BEGIN;
     SET LOCAL lock_timeout = 0;
     SET LOCAL idle_in_transaction_session_timeout = '60s';
+    SET LOCAL tcp_user_timeout = '60s';
     SELECT pg_advisory_xact_lock(hashtextextended('msgin5g-gateway migration', 0));
     CREATE TABLE IF NOT EXISTS store_format (version integer NOT NULL, gateway_id text NOT NULL);
     CREATE SEQUENCE IF NOT EXISTS ids INCREMENT ${idBlock}`);
