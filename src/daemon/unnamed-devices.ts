@@ -2,7 +2,7 @@
 // that it has in the store, and a new one is added when its id has come.
 
 import type { Config } from '../config/load.ts';
-import type { Device, Route } from '../core/device.ts';
+import { type Device, lookupKeys, type Route } from '../core/device.ts';
 import { Errand } from '../core/errand.ts';
 import type { Gateway } from '../core/gateway.ts';
 import type { Log } from '../core/log.ts';
@@ -12,6 +12,9 @@ import { fetchServiceIds, ueIdOf } from './service-ids.ts';
 const pageSize = 500;
 
 const firstRoute = ({ routes: [route] }: Device): Route => route as Route;
+
+const leftOut = ({ adapter, address }: Route, cause: string): string =>
+  `${address} on ${adapter} is left out, as ${cause}`;
 
 /** All the file's devices that have an id by now. `fetched` holds ids by UE ID. */
 export async function devicesOfFile(
@@ -33,6 +36,30 @@ export async function devicesOfFile(
     return id === undefined || taken.size === taken.add(id).size ? [] : [{ ...device, id }];
   });
   return [...config.devices, ...named];
+}
+
+async function importedRival(store: Store, { id, routes }: Device): Promise<Device | undefined> {
+  const owners = await Promise.all([{ id }, ...routes.flatMap(lookupKeys)].map((query) => store.findDevice(query)));
+  return owners.find((owner) => owner?.source === 'import');
+}
+
+/** The store takes all the file's devices or none, so those that it would refuse must wait. Their causes, by UE ID. */
+async function conflictsOf(store: Store, config: Config, found: Map<string, string>): Promise<Map<string, string>> {
+  const conflicts = new Map<string, string>();
+  await Promise.all(
+    config.unnamedDevices.map(async (device) => {
+      const route = firstRoute(device);
+      const ueId = ueIdOf(config, route);
+      const id = found.get(ueId);
+      const rival = id === undefined ? undefined : await importedRival(store, { ...device, id });
+      if (rival)
+        conflicts.set(
+          ueId,
+          leftOut(route, `the imported device ${rival.id} has its ${rival.id === id ? 'id' : 'address'}`),
+        );
+    }),
+  );
+  return conflicts;
 }
 
 export class UnnamedDevices {
@@ -81,8 +108,12 @@ export class UnnamedDevices {
       );
       for (const [ueId, id] of page) found.set(ueId, id);
     }
+    const conflicts = await conflictsOf(gateway.store, config, found);
     if (config !== this.config) return true;
+    for (const ueId of conflicts.keys()) found.delete(ueId);
     if (found.size > 0) await this.adopt(config, found);
+    const [conflict] = conflicts.values();
+    if (conflict !== undefined) throw new Error(conflict);
     const [first, ...others] = missing.filter((ueId) => !fetched.has(ueId));
     if (first !== undefined)
       throw new Error(`it has no id of its own for ${first}${others.length > 0 ? ` and ${others.length} more` : ''}`);
@@ -96,7 +127,7 @@ export class UnnamedDevices {
     for (const route of config.unnamedDevices.map(firstRoute)) {
       const id = this.fetched.get(ueIdOf(config, route));
       if (id !== undefined && taken.size === taken.add(id).size)
-        throw new Error(`${route.address} on ${route.adapter} is left out, as another device has its id ${id}`);
+        throw new Error(leftOut(route, `another device has its id ${id}`));
     }
   }
 

@@ -111,3 +111,27 @@ test('of two devices with one UE ID, the one that is left out is named', async (
   });
   await expect.poll(() => problemOf(gateway)).toContain('1 on second');
 });
+
+test.for([
+  ['id', { id: 'one@example.net', routes: [{ adapter: 'first', address: '9' }] }],
+  ['address', { id: 'imported@example.net', routes: [{ adapter: 'first', address: '1' }] }],
+] as const)('one whose %s an imported device has waits for its removal, and holds back no other', async ([, rival]) => {
+  const listen = `127.0.0.1:${await freePort()}`;
+  await startGateway({
+    server: { builtin: {} },
+    adapters: { clients: { type: 'native', listen } },
+    devices: ['one', 'two'].map((name, index) => ({
+      id: `${name}@example.net`,
+      routes: [{ adapter: 'clients', address: `ue-${index + 1}` }],
+    })),
+  });
+  const configurationServer = { url: `coap://${listen}`, ueId: 'ue-{address}' };
+  const { gateway } = await startScripted({ configurationServer, devices: [] });
+  expect((await gateway.admin('POST', '/devices', rival)).status).toBeLessThan(300);
+  await gateway.restart({ devices: unnamed('1', '2') });
+  await expect.poll(() => idsOf(gateway)).toEqual({ [rival.routes[0].address]: rival.id, 2: 'two@example.net' });
+  await expect.poll(() => problemOf(gateway)).toContain(`1 on first is left out, as the imported device ${rival.id}`);
+
+  await gateway.admin('DELETE', `/devices/${rival.id}`);
+  await expect.poll(() => idsOf(gateway)).toEqual({ 1: 'one@example.net', 2: 'two@example.net' });
+});
