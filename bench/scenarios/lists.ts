@@ -16,6 +16,8 @@ const queries = [
   'code=CANCELLED',
   `originator=${neighbourId}`,
   'state=held&since=1h',
+  'state=delivered&since=1h',
+  'until=1h',
 ];
 
 async function measure(rig: Rig): Promise<object[]> {

@@ -705,8 +705,15 @@ paths:
           in: query
           required: false
           schema:
-            description: 'Accepted then or later: a time with its zone, a day of UTC, or an
-              age such as `2h`.'
+            description: It ended then or later; one that has not ended goes by its
+              acceptance. A time with its zone, a day of UTC, or an age such as
+              `2h`.
+            type: string
+        - name: until
+          in: query
+          required: false
+          schema:
+            description: Likewise, before then.
             type: string
         - name: before
           in: query
@@ -802,6 +809,9 @@ paths:
                           type: string
                           format: date-time
                         expiresAt:
+                          type: string
+                          format: date-time
+                        endedAt:
                           type: string
                           format: date-time
                         history:
@@ -1032,6 +1042,144 @@ paths:
                         - id
                 required:
                   - results
+        default:
+          $ref: '#/components/responses/Problem'
+  /devices/{id}/queue:
+    get:
+      operationId: deviceQueue
+      summary: The messages that wait for a device, in the order in which they leave
+      parameters:
+        - name: id
+          in: path
+          required: true
+          schema:
+            type: string
+            minLength: 1
+            maxLength: 256
+        - name: limit
+          in: query
+          required: false
+          schema:
+            default: 50
+            type: integer
+            minimum: 1
+            maximum: 1000
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  messages:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        id:
+                          type: integer
+                          description: The store's number for it, by which it is cancelled.
+                        msgId:
+                          type: string
+                        kind:
+                          type: string
+                          enum:
+                            - downlink
+                            - uplink
+                            - forward
+                            - report
+                            - notice
+                        originator:
+                          type: object
+                          properties:
+                            addrType:
+                              type: string
+                            addr:
+                              type: string
+                          required:
+                            - addrType
+                            - addr
+                        recipient:
+                          type: object
+                          properties:
+                            addrType:
+                              type: string
+                            addr:
+                              type: string
+                          required:
+                            - addrType
+                            - addr
+                        state:
+                          type: string
+                          enum:
+                            - queued
+                            - held
+                            - submitted
+                            - delivered
+                            - failed
+                            - expired
+                        failureCause:
+                          type: string
+                        waitingBecause:
+                          description: 'For a message that has not ended: what last stopped it.'
+                          type: string
+                        queue:
+                          type: string
+                        payload:
+                          type: string
+                        network:
+                          type: object
+                          propertyNames:
+                            type: string
+                          additionalProperties: {}
+                        report:
+                          description: 'For a report: what it says.'
+                          type: string
+                        retryOf:
+                          description: The dead letter that it was made from.
+                          type: integer
+                        createdAt:
+                          type: string
+                          format: date-time
+                        expiresAt:
+                          type: string
+                          format: date-time
+                        endedAt:
+                          type: string
+                          format: date-time
+                        history:
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              at:
+                                type: string
+                                format: date-time
+                              event:
+                                type: string
+                              detail:
+                                type: string
+                            required:
+                              - at
+                              - event
+                      required:
+                        - id
+                        - msgId
+                        - kind
+                        - originator
+                        - recipient
+                        - state
+                        - queue
+                        - createdAt
+                        - expiresAt
+                        - history
+                  length:
+                    type: integer
+                    description: How many wait in all.
+                required:
+                  - messages
+                  - length
         default:
           $ref: '#/components/responses/Problem'
   /devices/{id}:

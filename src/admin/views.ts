@@ -84,6 +84,7 @@ export const messageView = z.object({
   retryOf: z.int().optional().describe('The dead letter that it was made from.'),
   createdAt: time,
   expiresAt: time,
+  endedAt: time.optional(),
   history: z.array(z.object({ at: time, event: z.string(), detail: z.string().optional() })),
 });
 

@@ -13,8 +13,15 @@ export interface MessageFilter {
   /** The one that it is in, or ended in. */
   queue?: string;
   code?: FailureCode;
-  /** Accepted at this time or later. */
+  /** Its time is this or later. */
   since?: number;
+  /** Its time is before this. */
+  until?: number;
+}
+
+/** When it ended, or else when it was accepted. So what has just expired is recent, though it is a day old. */
+export function timeOf({ phase, body }: MessageRecord): number {
+  return phase.name === 'done' ? phase.at : body.createdAt;
 }
 
 /** A report or a notice that has arrived belongs to its message's timeline, and would double every list. */
@@ -24,8 +31,8 @@ export function isListed(record: MessageRecord): boolean {
 }
 
 export function passes(record: MessageRecord, filter: MessageFilter): boolean {
-  const { states, originator, adapter, queue, code, since = 0 } = filter;
-  const { envelope, source, createdAt } = record.body;
+  const { states, originator, adapter, queue, code, since = 0, until = Infinity } = filter;
+  const { envelope, source } = record.body;
   const own = record.delivery.route.adapter;
   return (
     (states?.includes(stateOf(record)) ?? true) &&
@@ -33,6 +40,7 @@ export function passes(record: MessageRecord, filter: MessageFilter): boolean {
     (adapter === undefined || adapter === own || adapter === source?.adapter) &&
     (queue === undefined || queue === own) &&
     (code === undefined || code === failureOf(record)?.code) &&
-    createdAt >= since
+    timeOf(record) >= since &&
+    timeOf(record) < until
   );
 }

@@ -310,6 +310,8 @@ export interface Lists {
     before?: number;
     limit: number;
   }): Promise<{ messages: MessageRecord[]; next?: number }>;
+  /** The first messages that hold a place in a lane, and how many do. */
+  listLane(page: { lane: string; limit: number }): Promise<{ messages: MessageRecord[]; length: number }>;
   /** `last` is the last position given so far. */
   listCharges(page: {
     after: number;

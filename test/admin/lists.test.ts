@@ -54,6 +54,9 @@ describe('a list of messages', () => {
       'adapter=second': [],
       'since=1h&limit=1': ['up'],
       'since=2999-01-01': [],
+      'until=1h': [],
+      'since=1h&until=2999-01-01&state=failed': ['rejected', 'refused'],
+      'since=1h&until=2999-01-01&originator=5': ['up'],
       'since=2001-01-01T01:00:00+01:00&state=held': ['away'],
     };
     for (const round of ['running', 'restarted']) {
@@ -67,6 +70,7 @@ describe('a list of messages', () => {
     ['state=lost', 'expected queued, held'],
     ['code=NOPE', 'NETWORK_REJECTED'],
     ['since=yesterday', 'an age such as 2h'],
+    ['until=today', 'an age such as 2h'],
     ['since=2030-02-30', 'an age such as 2h'],
     ['since=2030-01-31T12:00', 'an age such as 2h'],
   ])('%s is refused with advice', async ([query, advice]) => {
@@ -119,6 +123,23 @@ describe('a list of messages', () => {
     await gateway.daemon.gateway.setPaused(name, false);
     await expect.poll(waiting).toEqual([]);
   });
+});
+
+test("a device's queue is shown from its head, whatever has come since", async () => {
+  const { gateway, leave, send, up } = await startWithLists();
+  await leave('0', 'good', 'delivered');
+  await leave('0', 'away', 'held');
+  for (const msgId of ['second', 'third']) await send('0', { msgId });
+  await up('0', 'reading');
+  const queueOf = (id: string) => gateway.admin('GET', `/devices/${id}/queue?limit=2`);
+  for (const round of ['running', 'restarted']) {
+    expect([round, (await queueOf('0')).body]).toMatchObject([
+      round,
+      { length: 3, messages: [{ msgId: 'away' }, { msgId: 'second', waitingBecause: 'behind an earlier message' }] },
+    ]);
+    await gateway.restart();
+  }
+  expect([(await queueOf('1')).body, (await queueOf('nobody')).status]).toEqual([{ length: 0, messages: [] }, 404]);
 });
 
 describe('a selection', () => {

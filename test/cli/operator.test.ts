@@ -55,6 +55,8 @@ test("a supplier's workbook is imported, and its waiting messages are listed, ca
   expect(await gateway.json('messages', '--adapter', 'sms', '--before', before)).toMatchObject([
     { msgId: 'to-sim-8901' },
   ]);
+  expect((await gateway.cli('devices', 'queue', 'sim-8901')).stdout).toMatch(/^ACCEPTED .*\n.* to-sim-8901 .*\n$/);
+  expect(await gateway.json('messages', '--until', '1h')).toEqual([]);
   expect((await gateway.cli('messages', 'cancel')).stderr).toContain('say which messages');
   expect((await gateway.cli('messages', 'cancel', '--adapter', 'sms')).stdout).toBe('Cancelled 2 messages.\n');
   expect(await gateway.json('messages', 'resend', '--code', 'cancelled')).toEqual({ resent: 2, refusals: {} });

@@ -74,6 +74,18 @@ test('a device is added, edited and seen with its queue', async () => {
   await shows('Online since');
 });
 
+test("a device's queue shows its head behind many uplinks", async () => {
+  const { gateway, network, send, up, page, go } = await open();
+  network.outcome = () => ({ type: 'unreachable', reason: 'asleep' });
+  await send('0', { msgId: 'at-the-head' });
+  await gateway.untilState('at-the-head', 'held');
+  await Promise.all(Array.from({ length: 101 }, (_, index) => up('0', `reading ${index}`)));
+  await go('Devices');
+  await page.getByRole('link', { name: '0', exact: true }).click();
+  await page.getByRole('region', { name: 'Queue' }).getByText('at-the-head').waitFor();
+  expect(await page.getByRole('region', { name: 'Queue' }).innerText()).toContain('asleep');
+});
+
 test('a device form is filled and sent by keyboard alone', async () => {
   const { page, shows } = await open();
   const tabTo = async (name: string) => {
@@ -186,12 +198,16 @@ test('a topic leads to its subscribers, and one of them to its page', async () =
 
 test('usage is shown, and downloaded', async () => {
   const { send, application, page, go, shows, press } = await open();
-  await send('0');
+  await send('0', { msgId: 'counted' });
   await application.reports.next();
   await go('Usage');
   await shows(`${app.addr}\tfirst\t1\t1\t2`);
   const [download] = await Promise.all([page.waitForEvent('download'), press('Download as CSV')]);
   expect(readFileSync(await download.path(), 'utf8')).toContain(`${app.addr},first,1,1,2\r\n`);
+  await page.getByRole('link', { name: '1', exact: true }).click();
+  await shows('counted');
+  const dayIn = async (label: string) => Date.parse(await page.getByLabel(label).inputValue());
+  expect((await dayIn('Until')) - (await dayIn('Since'))).toBe(86_400_000);
 });
 
 test('a reader sees timelines without payloads, and nothing to press', async () => {

@@ -6,7 +6,9 @@ import { SqliteWriter } from '../../src/store/sqlite/writer.ts';
 import { app, checkSettings, ue } from '../support/gateway.ts';
 import { scriptedNetwork, scriptedSettings } from '../support/scripted-adapter.ts';
 
-test('a receipt that overtakes its answer still counts when the clock is set back during the attempt', async () => {
+const hour = 3_600_000;
+
+async function openStore() {
   const config = await checkSettings(scriptedSettings, { adapterTypes: [scriptedNetwork().type] });
   // In this thread, so that the store reads the clock that the test sets.
   const database = await openDatabase(config.gateway.dataDir);
@@ -14,12 +16,60 @@ test('a receipt that overtakes its answer still counts when the clock is set bac
   const store = storeOn({ largestBatch: 10, commit: (calls: any) => writer.commit(calls) } as any);
   onTestFinished(() => void (vi.useRealTimers(), database.close()));
   await store.syncDevices({ devices: config.devices });
-  const envelope = { originator: app, recipient: ue('one'), msgId: 'm' };
-  await store.accept({ submissions: [{ hop: 'gateway', kind: 'downlink', envelope, target: { device: 'one' } }] });
+  const send = (msgId: string, device = 'one') => {
+    const envelope = { originator: app, recipient: ue(device), msgId };
+    return store.accept({ submissions: [{ hop: 'gateway', kind: 'downlink', envelope, target: { device } }] });
+  };
+  return { store, send };
+}
+
+test('a receipt that overtakes its answer still counts when the clock is set back during the attempt', async () => {
+  const { store, send } = await openStore();
+  await send('m');
   const { id, attempt } = (await store.claim({ queue: 'first', owner: 'a', limit: 1 })).claims[0]!;
-  vi.setSystemTime(Date.now() - 7_200_000);
+  vi.setSystemTime(Date.now() - 2 * hour);
   await store.receipt({ queue: 'first', receipt: { ref: 'R', result: { type: 'delivered' } } });
   const result = { part: 0, count: 1, outcome: { type: 'submitted', ref: 'R' } } as const;
   await store.settle({ id, attempt, owner: 'a', queue: 'first', endsAttempt: true, result });
   expect((await store.trace({ msgId: 'm', limit: 1 })).map(stateOf)[0]).toBe('delivered');
+});
+
+test('a period holds the messages that ended in it, and reads little of the others', async () => {
+  const { store, send } = await openStore();
+  const start = Date.now();
+  const at = (hours: number) => start + hours * hour;
+  const cancel = async (msgId: string) =>
+    store.cancelMessage({ id: (await store.trace({ msgId, limit: 1 }))[0]!.id, by: 'test' });
+  await send('expires');
+  await send('cancelled-late');
+  for (let index = 0; index < 200; index++) {
+    vi.setSystemTime(at(1 + index / 10));
+    await send(`brief-${index}`);
+    await cancel(`brief-${index}`);
+  }
+  vi.setSystemTime(at(23));
+  await cancel('cancelled-late');
+  await send('waits');
+  vi.setSystemTime(at(24.1));
+  while (await store.sweep({ linksUp: ['first'] }));
+
+  async function list(filter: object) {
+    const found = { ids: [] as string[], pages: 0 };
+    for (let before: number | undefined; found.pages++ === 0 || before !== undefined;) {
+      const { messages, next } = await store.listMessages({ filter, before, limit: 10 });
+      found.ids.push(...messages.map(({ body }) => body.envelope.msgId));
+      before = next;
+    }
+    return { ids: found.ids, isShort: found.pages <= 4 };
+  }
+  const cases = [
+    [{ states: ['failed', 'expired'], since: at(22) }, ['cancelled-late', 'expires']],
+    [{ since: at(23.5) }, ['expires']],
+    [{ since: at(20.85), until: at(23.5) }, ['waits', 'brief-199', 'cancelled-late']],
+    [{ since: at(10.95), until: at(11.15) }, ['brief-101', 'brief-100']],
+    [{ until: at(1.05) }, ['brief-0']],
+    [{ until: at(-1) }, []],
+  ] as const;
+  for (const [filter, ids] of cases)
+    expect({ filter, ...(await list(filter)) }).toEqual({ filter, ids, isShort: true });
 });

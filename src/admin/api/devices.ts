@@ -5,11 +5,20 @@ import { identifier } from '../../common/settings.ts';
 import type { StoredDevice } from '../../core/device.ts';
 import { describeDifferences } from '../../core/differences.ts';
 import { adapterState } from '../../core/durable-state.ts';
-import type { MessageRecord } from '../../core/record.ts';
+import { deviceLane, type MessageRecord } from '../../core/record.ts';
 import { importDevices } from '../device-import.ts';
-import { type DeviceView, deviceView, type ImportView, importView, isoTime, rawImportRow } from '../views.ts';
+import {
+  type DeviceView,
+  deviceView,
+  type ImportView,
+  importView,
+  isoTime,
+  messageView,
+  rawImportRow,
+} from '../views.ts';
 import { recordChange } from './changes.ts';
 import { startImport, stepsOf } from './import-steps.ts';
+import { toMessageView } from './message-view.ts';
 import { type Caller, conflict, nothing, notFound, operation, pageSize, throwIfUndone } from './operation.ts';
 
 function toView({ routes, presence, availability, ...device }: StoredDevice): DeviceView {
@@ -85,6 +94,18 @@ export const getDevice = operation({
       routes: view.routes.map((route, index) => ({ ...route, details: details[index] })),
       lastSeen: lastSeen > 0 ? isoTime(lastSeen) : undefined,
     };
+  },
+});
+
+export const deviceQueue = operation({
+  summary: 'The messages that wait for a device, in the order in which they leave',
+  input: oneDevice.extend({ limit: pageSize(50) }),
+  output: z.object({ messages: z.array(messageView), length: z.int().describe('How many wait in all.') }),
+  async run({ id, limit }, caller) {
+    const { store } = caller.gateway;
+    if (!(await store.findDevice({ id }))) throw notFound(`there is no device ${id}`);
+    const { messages, length } = await store.listLane({ lane: deviceLane(id), limit });
+    return { messages: messages.map((message) => toMessageView(message, caller)), length };
   },
 });
 

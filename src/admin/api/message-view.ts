@@ -16,7 +16,7 @@ function waitingBecause({ phase, attempts }: MessageRecord): string | undefined 
 }
 
 export function toMessageView(record: MessageRecord, { readOnly }: Caller): MessageView {
-  const { id, body, delivery, history } = record;
+  const { id, body, phase, delivery, history } = record;
   const { msgId, originator, recipient, payload, network, report } = body.envelope;
   return {
     id,
@@ -33,6 +33,7 @@ export function toMessageView(record: MessageRecord, { readOnly }: Caller): Mess
     retryOf: body.retryOf,
     createdAt: isoTime(body.createdAt),
     expiresAt: isoTime(body.expiresAt),
+    endedAt: phase.name === 'done' ? isoTime(phase.at) : undefined,
     history: history.map(([at, event, detail]) => ({
       at: isoTime(at),
       event,

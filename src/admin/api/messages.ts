@@ -22,6 +22,12 @@ const laterPageSize = 500;
 const stateNames = [...openStates, ...finalStates];
 const anyState = `(${stateNames.join('|')})`;
 
+const moment = z
+  .string()
+  .transform((text) => parseMoment(text))
+  .pipe(z.number('expected a time such as 2030-01-31T12:00:00Z, a day, or an age such as 2h'))
+  .optional();
+
 const filters = {
   state: z
     .string()
@@ -32,12 +38,11 @@ const filters = {
   adapter: identifier.optional().describe('The one that it left on, or came in on.'),
   queue: z.string().optional().describe('The one that it is in or ended in, as `status` names it.'),
   code: z.enum(Object.keys(failureCodes) as FailureCode[]).optional(),
-  since: z
-    .string()
-    .transform((text) => parseMoment(text))
-    .pipe(z.number('expected a time such as 2030-01-31T12:00:00Z, a day, or an age such as 2h'))
-    .optional()
-    .describe('Accepted then or later: a time with its zone, a day of UTC, or an age such as `2h`.'),
+  since: moment.describe(
+    'It ended then or later; one that has not ended goes by its acceptance. ' +
+      'A time with its zone, a day of UTC, or an age such as `2h`.',
+  ),
+  until: moment.describe('Likewise, before then.'),
 };
 
 async function findByName(

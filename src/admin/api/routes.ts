@@ -25,6 +25,7 @@ export const routes = {
   cancelQueue: ['POST', '/queues/{name}/cancel'],
   listDevices: ['GET', '/devices'],
   getDevice: ['GET', '/devices/{id}'],
+  deviceQueue: ['GET', '/devices/{id}/queue'],
   saveDevice: ['POST', '/devices'],
   removeDevice: ['DELETE', '/devices/{id}'],
   beginImport: ['POST', '/imports'],

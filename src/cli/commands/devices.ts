@@ -1,4 +1,4 @@
-// `devices import|export|list|show|add|remove`.
+// `devices import|export|list|show|queue|add|remove`.
 
 import { access, open } from 'node:fs/promises';
 import { basename } from 'node:path';
@@ -7,6 +7,7 @@ import { type Command, Option } from 'commander';
 import { importDevices, type ImportSteps, mostProblems } from '../../admin/device-import.ts';
 import type { ColumnMapping, DeviceView, ImportView } from '../../admin/views.ts';
 import { type AdminClient, pages, withFleet } from '../admin-client.ts';
+import { messageTable } from '../message-table.ts';
 import { counted, print, printable, printJson, printJsonList, progressBar, table, write } from '../output.ts';
 import { type CommonOptions, dataCommand, positiveNumber } from './options.ts';
 
@@ -150,6 +151,16 @@ function show(id: string, { config, json }: CommonOptions): Promise<void> {
   });
 }
 
+function showQueue(id: string, { config, json, limit }: CommonOptions & { limit: number }): Promise<void> {
+  return withFleet(config, async (admin) => {
+    const { messages, length } = await admin.call('deviceQueue', { id, limit });
+    if (json) return printJson({ messages, length });
+    if (length === 0) return print('Nothing waits.');
+    await print(...messageTable(messages));
+    if (length > messages.length) await print(`And ${counted(length - messages.length, 'more message')}.`);
+  });
+}
+
 async function add(
   id: string,
   pairs: string[],
@@ -202,6 +213,9 @@ export function addDeviceCommands(program: Command): void {
     .option('--limit <count>', 'at most this many', positiveNumber)
     .action(list);
   dataCommand(parent, 'show <id>', 'show one device, with what its adapters know of it').action(show);
+  dataCommand(parent, 'queue <id>', 'list the messages that wait for a device, the next to leave first')
+    .option('--limit <count>', 'how many', positiveNumber, 50)
+    .action(showQueue);
   dataCommand(parent, 'add <id> <adapter-and-address...>', 'add a device, or replace its routes')
     .option('--secret <secret>', "the first route's password or key; - reads it from standard input")
     .option('--payload <encoding>', 'text, base64 or hex')

@@ -3,16 +3,17 @@
 import type { Command } from 'commander';
 import type { MessageView } from '../../admin/views.ts';
 import { type AdminClient, pages, withAdmin } from '../admin-client.ts';
-import { counted, print, printJson, table } from '../output.ts';
+import { messageTable } from '../message-table.ts';
+import { counted, print, printJson } from '../output.ts';
 import { type CommonOptions, dataCommand, positiveNumber } from './options.ts';
 
-type Filter = Partial<Record<'state' | 'originator' | 'adapter' | 'queue' | 'code' | 'since', string>>;
+type Filter = Partial<Record<'state' | 'originator' | 'adapter' | 'queue' | 'code' | 'since' | 'until', string>>;
 type Options = CommonOptions & Filter & { dryRun?: boolean };
 
 const pageSize = 200;
 
-function filterOf({ state, originator, adapter, queue, code, since }: Filter): Filter {
-  return { state: state?.toLowerCase(), originator, adapter, queue, code: code?.toUpperCase(), since };
+function filterOf({ state, originator, adapter, queue, code, since, until }: Filter): Filter {
+  return { state: state?.toLowerCase(), originator, adapter, queue, code: code?.toUpperCase(), since, until };
 }
 
 async function* matching(
@@ -27,11 +28,6 @@ async function* matching(
     yield* page.messages;
 }
 
-function row(message: MessageView): string[] {
-  const { createdAt, state, queue, originator, recipient, kind, msgId, failureCause, waitingBecause } = message;
-  return [createdAt, kind, msgId, originator.addr, recipient.addr, queue, state, failureCause ?? waitingBecause ?? ''];
-}
-
 function list(options: Options & { limit: number; before?: number }): Promise<void> {
   const { config, json, limit, before } = options;
   return withAdmin(config, async (admin) => {
@@ -41,10 +37,7 @@ function list(options: Options & { limit: number; before?: number }): Promise<vo
     const hasMore = found.splice(limit).length > 0;
     if (json) await printJson(found);
     else if (found.length === 0) await print('No message matches.');
-    else {
-      const heading = ['ACCEPTED', 'KIND', 'MESSAGE', 'FROM', 'TO', 'QUEUE', 'STATE', 'WHY'];
-      for (const line of table([heading, ...found.map(row)])) await print(line);
-    }
+    else for (const line of messageTable(found)) await print(line);
     if (hasMore) console.error(`There are older ones: add --before ${found.at(-1)?.id}`);
   });
 }
@@ -57,7 +50,7 @@ function onSelection(
 ): Promise<void> {
   const filter = filterOf(options);
   if (Object.values(filter).every((value) => value === undefined))
-    throw new Error('say which messages, with --state, --originator, --adapter, --queue, --code or --since');
+    throw new Error('say which messages, with --state, --originator, --adapter, --queue, --code, --since or --until');
   return withAdmin(options.config, async (admin) => {
     const ids: number[] = [];
     for await (const { id } of matching(admin, { ...filter, state: filter.state ?? states }, pageSize)) ids.push(id);
@@ -113,7 +106,8 @@ function withFilter(command: Command): Command {
     .option('--adapter <name>', 'that left or came in on this adapter')
     .option('--queue <name>', 'in this queue, as "status" names it')
     .option('--code <code>', 'that failed with this code, such as NETWORK_REJECTED')
-    .option('--since <time>', 'accepted since a time, a day, or an age such as 2h');
+    .option('--since <time>', 'that ended since a time, a day, or an age such as 2h; open ones go by their acceptance')
+    .option('--until <time>', 'likewise, before then');
 }
 
 export function addMessageCommands(program: Command): void {

@@ -77,10 +77,14 @@ export async function withRef(tx: Transaction, queue: string, ref: string): Prom
   return merge(tx, rows, newer, newestFirst, mostMessagesPerRef);
 }
 
-export async function firstInLane(tx: Transaction, lane: string, after = 0): Promise<MessageRecord | undefined> {
-  const rows = await tx.all<EncodedMessage>(selectLaneStart, lane, after, 1 + tx.workingSet.outdatedIn(lane));
+export async function startOfLane(tx: Transaction, lane: string, limit: number, after = 0): Promise<MessageRecord[]> {
+  const rows = await tx.all<EncodedMessage>(selectLaneStart, lane, after, limit + tx.workingSet.outdatedIn(lane));
   const newer = tx.workingSet.inLane(lane).filter(({ place = 0 }) => place > after);
-  return merge(tx, rows, newer, byPlace, 1)[0];
+  return merge(tx, rows, newer, byPlace, limit);
+}
+
+export async function firstInLane(tx: Transaction, lane: string, after = 0): Promise<MessageRecord | undefined> {
+  return (await startOfLane(tx, lane, 1, after))[0];
 }
 
 export async function lastPlace(tx: Transaction, lane: string): Promise<number | undefined> {

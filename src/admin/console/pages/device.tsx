@@ -5,7 +5,17 @@ import type { DeviceView, MessageView } from '../../views.ts';
 import { call } from '../api.ts';
 import { useActions, useLoaded } from '../hooks.ts';
 import { goTo, linkTo, type PageProps } from '../location.ts';
-import { ActionButton, Card, ChangeLink, Facts, Heading, Outcome, Time, WhenLoaded } from '../parts/basics.tsx';
+import {
+  ActionButton,
+  Card,
+  ChangeLink,
+  Facts,
+  formatted,
+  Heading,
+  Outcome,
+  Time,
+  WhenLoaded,
+} from '../parts/basics.tsx';
 import { MessageTable } from '../parts/message-table.tsx';
 import { Presence, Registration } from './devices.tsx';
 
@@ -62,7 +72,12 @@ const isOpen = ({ state }: MessageView): boolean => state === 'queued' || state 
 
 export function Device({ query: { id = '' } }: PageProps): VNode {
   const loaded = useLoaded(
-    () => Promise.all([call('getDevice', { id }), call('trace', { device: id, limit: mostMessages })]),
+    () =>
+      Promise.all([
+        call('getDevice', { id }),
+        call('deviceQueue', { id, limit: mostMessages }),
+        call('trace', { device: id, limit: mostMessages }),
+      ]),
     [],
     2000,
   );
@@ -85,8 +100,13 @@ export function Device({ query: { id = '' } }: PageProps): VNode {
       </Heading>
       <Outcome of={actions} />
       <WhenLoaded loaded={loaded}>
-        {([device, { messages: all }]) => {
+        {([device, queue, { messages: all }]) => {
           const messages = all.filter(({ kind }) => kind !== 'report');
+          // Its uplinks, and what the network has taken, hold no place in the queue.
+          const underWay = messages.filter(
+            (one) => isOpen(one) && (one.state === 'submitted' || one.originator.addr === id),
+          );
+          const waiting = [...new Map([...underWay, ...queue.messages].map((one) => [one.id, one])).values()];
           return (
             <>
               <div class="panels">
@@ -97,9 +117,15 @@ export function Device({ query: { id = '' } }: PageProps): VNode {
               </div>
               <Card
                 title="Queue"
-                beside={messages.length >= mostMessages && <span class="quiet">of its latest {mostMessages}</span>}
+                beside={
+                  queue.length > mostMessages && (
+                    <span class="quiet">
+                      the first {mostMessages} of {formatted(queue.length)}
+                    </span>
+                  )
+                }
               >
-                <MessageTable messages={messages.filter(isOpen)} empty="Nothing waits." />
+                <MessageTable messages={waiting} empty="Nothing waits." />
               </Card>
               <Card title="Latest messages" beside={<a href={linkTo('messages', { q: id })}>Timelines</a>}>
                 <MessageTable

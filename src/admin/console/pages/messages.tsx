@@ -75,13 +75,15 @@ function Filters({ query }: PageProps): VNode {
         choices={{ '': 'any', ...choicesOf(Object.keys(failureCodes)) }}
       />
       <Field label="Since" name="since" value={query.since} placeholder="2h, or 2030-01-31" />
+      <Field label="Until" name="until" value={query.until} />
       <button type="submit">Filter</button>
     </Form>
   );
 }
 
-function MessageList({ query: { before, state, originator, adapter, queue, code, since } }: PageProps): VNode {
-  const filter = { state, originator, adapter, queue, code, since } satisfies Query as Filter;
+function MessageList({ query: { before, state, originator, adapter, queue, code, since, until } }: PageProps): VNode {
+  const given: Query = { state, originator, adapter, queue, code, since, until };
+  const filter = given as Filter;
   const [ticked, setTicked] = useState<number[]>([]);
   const loaded = useLoaded(
     () => call('trace', { ...filter, before: Number(before) || undefined, limit: 50 }),
@@ -132,11 +134,7 @@ function MessageList({ query: { before, state, originator, adapter, queue, code,
             choice={mayChange && choice}
             empty={next === undefined ? 'No message matches.' : 'None so far; the next page searches on.'}
           />
-          <NextPage
-            to={
-              next !== undefined && linkTo('messages', { state, originator, adapter, queue, code, since, before: next })
-            }
-          />
+          <NextPage to={next !== undefined && linkTo('messages', { ...given, before: next })} />
         </Card>
       )}
     </WhenLoaded>

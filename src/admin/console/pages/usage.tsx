@@ -13,7 +13,9 @@ import { type Column, Table } from '../parts/table.tsx';
 type Row = OutputOf<'usage'>['usage'][number];
 
 const fields = ['day', 'originator', 'adapter', 'messages', 'parts', 'bytes'] as const;
-const weekMs = 7 * 86_400_000;
+const dayMs = 86_400_000;
+
+const dayOf = (time: number): string => new Date(time).toISOString().slice(0, 10);
 
 const columns: Column<Row>[] = [
   { title: 'Day (UTC)', cell: ({ day }) => day },
@@ -23,7 +25,9 @@ const columns: Column<Row>[] = [
     title: 'Messages',
     kind: 'number',
     cell: ({ day, originator, adapter, messages }) => (
-      <a href={linkTo('messages', { originator, adapter, since: day })}>{formatted(messages)}</a>
+      <a href={linkTo('messages', { originator, adapter, since: day, until: dayOf(Date.parse(day) + dayMs) })}>
+        {formatted(messages)}
+      </a>
     ),
   },
   { title: 'Parts', kind: 'number', cell: ({ parts }) => formatted(parts) },
@@ -43,7 +47,7 @@ async function download(from: string, to?: string): Promise<void> {
 }
 
 export function Usage({ query }: PageProps): VNode {
-  const { from = new Date(Date.now() - weekMs).toISOString().slice(0, 10), to, after } = query;
+  const { from = dayOf(Date.now() - 7 * dayMs), to, after } = query;
   const loaded = useLoaded(() => call('usage', { from, to, after, limit: 200 }), [], 10_000);
   const actions = useActions();
   return (

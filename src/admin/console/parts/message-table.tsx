@@ -44,6 +44,10 @@ export function MessageTable({ messages, empty, choice = false }: Props): VNode 
     { title: 'To', cell: ({ recipient }) => <Party address={recipient} /> },
     { title: 'Queue', cell: ({ queue }) => queue.replace(/^@/, '') },
     { title: 'State', cell: ({ state }) => <StateBadge state={state} /> },
+    messages.some(({ endedAt }) => endedAt) && {
+      title: 'Ended',
+      cell: ({ endedAt }) => endedAt && <Time at={endedAt} />,
+    },
     { title: 'Why', cell: ({ failureCause, waitingBecause }) => failureCause ?? waitingBecause },
   ];
   return <Table columns={columns} rows={messages} keyOf={({ id }) => id} empty={empty} />;
