@@ -208,6 +208,8 @@ test('usage is shown, and downloaded', async () => {
   await shows('counted');
   const dayIn = async (label: string) => Date.parse(await page.getByLabel(label).inputValue());
   expect((await dayIn('Until')) - (await dayIn('Since'))).toBe(86_400_000);
+  await page.goBack();
+  await shows('Bytes');
 });
 
 test('a reader sees timelines without payloads, and nothing to press', async () => {
