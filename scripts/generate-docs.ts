@@ -17,23 +17,30 @@ const configuration = `# Configuration
 
 <!-- ${origin} -->
 
-One YAML file, checked by \`msgin5g-gateway check\`. [config/](../../config) has commented examples, and
-[gateway.schema.json](../gateway.schema.json) gives editors completion.
+The gateway reads its settings from one YAML file, and \`msgin5g-gateway check\` names every mistake in that file. Only
+\`gateway.id\` is required. [config/](../../config) has commented examples, and
+[gateway.schema.json](../gateway.schema.json) gives an editor completion.
 
-- A value is text unless its setting needs a number or a boolean, so \`0123\` and \`+15550100001\` need no quotes.
-- The file may be UTF-8, UTF-16 or Windows-1252, with any line ends. Paths are relative to it.
-- A duration has a unit: \`500ms\`, \`30s\`, \`5m\`, \`24h\`, \`7d\`. A size is octets, or has one of \`kB\`, \`KiB\`, \`MB\`, \`MiB\`.
-- \`\${NAME}\` and \`\${NAME:-default}\` come from the environment, \`\${file:PATH}\` from a file, and \`\${credential:NAME}\` from
-  [systemd's credentials](../guides/install.md#secrets). Inside \`{ }\` or \`[ ]\` they need quotes. \`$\${\` is a literal \`\${\`.
-- A [reload](../guides/runbook.md#change-the-configuration) applies everything but a few settings that need a restart.
+- In the tables, \`[]\` stands for each entry of a list, and \`NAME\` for a key of your choice. A "required" setting is
+  required only if you give the mapping that holds it.
+- A value is read as text unless its setting needs a number or a boolean, so \`0123\` and \`+15550100001\` need no quotes.
+- A duration needs a unit: \`500ms\`, \`30s\`, \`5m\`, \`24h\` or \`7d\`.
+- A size is a number of octets, or has the unit \`kB\`, \`KiB\`, \`MB\` or \`MiB\`, as in \`64KiB\`.
+- A relative path starts at the configuration file's folder.
+- \`\${NAME}\` and \`\${NAME:-default}\` insert an environment variable, \`\${file:PATH}\` inserts a file, and
+  \`\${credential:NAME}\` inserts a [systemd credential](../guides/install.md#secrets). Inside \`{ }\` or \`[ ]\`, put such a
+  value in quotes. Write \`$\${\` for a literal \`\${\`.
+- The file may be in UTF-8, UTF-16 or Windows-1252, with any line endings.
+- A reload applies most changes. The runbook lists the [settings that need a restart](../guides/runbook.md#change-the-configuration).
 `;
 
 const failures = `# Failure codes
 
 <!-- ${origin} -->
 
-A report's \`failureCause\` is one of these codes, a colon, and the reason in the network's own words where it gave any.
-Match on the code: the codes are stable, and the reasons are not.
+A report's \`failureCause\` has a code, a colon and a reason, such as \`EXPIRED: not delivered within its time to live\`.
+The reason quotes the network's own error if the network gave any. Match on the code: the codes are stable, and the
+reasons are not.
 
 ${markdownTable(
   ['Code', 'Meaning'],

@@ -52,7 +52,7 @@ function rowsOf(schema: JsonSchema, path: string): string[][] {
     ...Object.entries(properties).flatMap(([key, child]) => {
       const name = path === '' ? key : `${path}.${key}`;
       const usual = JSON.stringify(child.default ?? {}).replaceAll('"', '');
-      const fallback = required.includes(key) ? 'required' : usual === '{}' || usual === '[]' ? '' : `\`${usual}\``;
+      const fallback = required.includes(key) ? 'required' : ['{}', '[]', ''].includes(usual) ? '' : `\`${usual}\``;
       return [
         [`\`${name}\``, kindOf(child), fallback, child.description ?? ''],
         ...(blockOf(child) ? [] : rowsOf(child, name)),
@@ -64,23 +64,41 @@ function rowsOf(schema: JsonSchema, path: string): string[][] {
   return [...new Map(rows.map((row) => [row[0], row])).values()];
 }
 
-function section(title: string, schema: JsonSchema, path = ''): string {
-  return `${title}\n\n${markdownTable(['Setting', 'Type', 'Default', 'Meaning'], rowsOf(schema, path))}\n`;
+const settingsTable = (rows: string[][]): string => markdownTable(['Setting', 'Type', 'Default', 'Meaning'], rows);
+
+const section = (title: string, schema: JsonSchema): string => `${title}\n\n${settingsTable(rowsOf(schema, ''))}\n`;
+
+/** The table of `server` would be too long, so these settings get sections of their own. */
+const subsections = [
+  'server.builtin',
+  'server.builtin.applications',
+  'server.builtin.gateways',
+  'server.builtin.peers',
+];
+
+function topSections(name: string, schema: JsonSchema): string[] {
+  const rows = rowsOf(schema, name);
+  // A setting at the top that is not a mapping, or a list of mappings, is the only row of its section.
+  if (rows.length === 0) return [section(`## ${name}`, { properties: { [name]: schema } })];
+  const titleOf = ([setting = '']: string[]): string =>
+    subsections.findLast((path) => setting.startsWith(`\`${path}`)) ?? name;
+  return [...new Set(rows.map(titleOf))].map((title) => {
+    const introduction = title === name && schema.description ? `${schema.description}\n\n` : '';
+    return `## ${title}\n\n${introduction}${settingsTable(rows.filter((row) => titleOf(row) === title))}\n`;
+  });
 }
 
 export function settingsPage(introduction: string): string {
   const { adapters: _, ...sections } = jsonSchemaOf(configSchema).properties ?? {};
-  // A setting at the top that is not a mapping, or a list of mappings, is the only row of its section.
-  const topSection = (name: string, schema: JsonSchema): string =>
-    rowsOf(schema, name).length > 0
-      ? section(`## ${name}`, schema, name)
-      : section(`## ${name}`, { properties: { [name]: schema } });
   return [
     introduction,
-    ...Object.entries(sections).map(([name, schema]) => topSection(name, schema)),
-    '## adapters\n\nEach key is a name of your choice, and holds a `type` and the settings of that type.\n',
+    ...Object.entries(sections).flatMap(([name, schema]) => topSections(name, schema)),
+    '## adapters\n\nEach key of `adapters` is a name of your choice. The entry has a `type` and the settings of that type, as in `sms: { type: smpp, host: … }`.\n',
     ...types.flatMap(({ type, role, settings, routeOptions }) => [
-      section(`### ${type}\n\nRole ${role}. See [its page](adapters/${type}.md).`, jsonSchemaOf(settings)),
+      section(
+        `### ${type}\n\nThe page [${type}](adapters/${type}.md) explains this adapter, which has the role ${role}.`,
+        jsonSchemaOf(settings),
+      ),
       ...(routeOptions ? [section("A route's `options`:", jsonSchemaOf(routeOptions))] : []),
     ]),
     '## Blocks that several settings take\n',

@@ -12,30 +12,38 @@ export const cbspPort = 48_049;
 const maxCells = 2000;
 
 const controllerShape = {
-  host: z.string().min(1).optional().describe('The controller to connect to. Give this or `listen`.'),
-  port: port.optional().describe(`Its port; ${cbspPort} unless given.`),
-  tls: clientTls.optional().describe('Connects over TLS, to a proxy in front of the controller.'),
-  listen: endpoint.optional().describe('Waits here for a controller that makes the connection itself.'),
-  listenTls: serverTls.optional().describe('Serves `listen` over TLS; `clientCa` authenticates the controller.'),
+  host: z
+    .string()
+    .min(1)
+    .optional()
+    .describe('The host of the base station controller (BSC) to connect to. Give either `host` or `listen`.'),
+  port: port.optional().describe(`The port on \`host\`. By default, ${cbspPort}.`),
+  tls: clientTls.optional().describe('Connects over TLS, for a TLS proxy in front of the controller.'),
+  listen: endpoint.optional().describe('The address on which the gateway waits for the controller to connect.'),
+  listenTls: serverTls
+    .optional()
+    .describe('Serves `listen` over TLS. With `clientCa`, the controller must present a certificate.'),
   allowFrom: z
     .array(z.string().refine((text) => isIP(text) !== 0, 'expected an IP address'))
     .min(1)
     .optional()
-    .describe('With `listen`: the only IP addresses that may connect.'),
+    .describe('The IP addresses that may connect to `listen`. By default, any.'),
   insecure: z.boolean().optional().describe('Allows `listen` beyond loopback without mutual TLS.'),
   resetOnConnect: z
     .boolean()
     .optional()
-    .describe("Sends RESET on each new connection. That clears every broadcast in the controller, others' too."),
+    .describe("Sends RESET on each new connection, which also clears other senders' broadcasts. Off by default."),
   repetitionCoding: z
     .enum(['standard', 'osmocom'])
     .optional()
-    .describe(`How the controller reads a \`repetitionPeriod\`; needed above ${maxUnambiguousPeriod}.`),
+    .describe(
+      `How the controller encodes \`repetitionPeriod\`. Required if a period is above ${maxUnambiguousPeriod}.`,
+    ),
   countPadding: z
     .boolean()
     .optional()
     .describe(
-      "Gives text pages a length of 82, for a controller that airs zeros past a page's length, as osmo-bsc does.",
+      'Declares each text page as 82 octets long. Needed for osmo-bsc, which broadcasts zeros after a shorter page. Off by default.',
     ),
 };
 
@@ -48,15 +56,25 @@ const coverageShape = {
       [
         z.literal('all'),
         z
-          .array(z.strictObject({ lac: code.describe('Location area code.'), ci: code.describe('Cell identity.') }))
+          .array(
+            z.strictObject({
+              lac: code.describe("The cell's location area code."),
+              ci: code.describe('The cell identity.'),
+            }),
+          )
           .min(1)
           .max(maxCells),
       ],
       { error: `expected all, or a list of 1 to ${maxCells} cells such as { lac: 23, ci: 42 }` },
     )
     .optional()
-    .describe('A list of cells, or `all` for every cell.'),
-  locationAreas: z.array(code).min(1).max(maxCells).optional().describe('Location area codes, in place of `cells`.'),
+    .describe('The cells of the area, or `all` for every cell.'),
+  locationAreas: z
+    .array(code)
+    .min(1)
+    .max(maxCells)
+    .optional()
+    .describe('The location area codes of the area, in place of `cells`.'),
 };
 
 const coverage = z.strictObject(coverageShape);
@@ -67,17 +85,17 @@ const area = z.strictObject({
   controllers: z
     .record(identifier, coverage)
     .optional()
-    .describe("With several controllers: the area's cells or location areas on each that serves it."),
+    .describe("With several controllers: the area's `cells` or `locationAreas`, by controller name."),
   plmn: z
     .string()
     .regex(/^\d{3}-\d{2,3}$/, 'expected MCC-MNC, such as 001-01')
     .optional()
-    .describe('MCC-MNC, for a controller that wants cells and location areas named in full.'),
-  channel: z.enum(['basic', 'extended']).default('basic').describe('Which broadcast channel (CBCH) of a cell is used.'),
+    .describe("The network's MCC-MNC, such as `001-01`, for a controller that needs full cell and location area ids."),
+  channel: z.enum(['basic', 'extended']).default('basic').describe('The cell broadcast channel (CBCH) to use.'),
   successNeeds: z
     .enum(['all-cells', 'any-cell'])
     .default('all-cells')
-    .describe('Which cells must take a message for its report to say success.'),
+    .describe("Which of the area's cells must accept a broadcast before the broadcast counts as delivered."),
 });
 
 const shape = z.strictObject({
@@ -85,15 +103,19 @@ const shape = z.strictObject({
   controllers: z
     .record(identifier, controller)
     .optional()
-    .describe('Several controllers by name, each with its own `host` or `listen`.'),
+    .describe('Several controllers, by a name of your choice. Each controller has its own `host` or `listen`.'),
   ...broadcastShape(area),
-  window: z.int().min(1).max(1000).default(16).describe('Broadcasts that wait for an answer at once.'),
-  timeout: timeout.prefault('10s').describe("For a connection, and for a controller's answer."),
+  window: z.int().min(1).max(1000).default(16).describe('The most broadcasts that may wait for an answer at once.'),
+  timeout: timeout
+    .prefault('10s')
+    .describe('How long the gateway waits for a connection, and for each answer of a controller.'),
   keepAlive: timeout
     .prefault('30s')
     .refine((ms) => ms <= 120_000, 'CBSP allows at most 120s')
-    .describe('Between KEEP-ALIVE messages. One that goes unanswered ends the connection.'),
-  reconnect: timeout.prefault('10s').describe('The longest wait before connecting again.'),
+    .describe(
+      'The time between two KEEP-ALIVE messages, at most 120 s. An unanswered KEEP-ALIVE closes the connection.',
+    ),
+  reconnect: timeout.prefault('10s').describe('The longest wait between two attempts to connect.'),
 });
 
 export type CbspSettings = z.output<typeof shape>;

@@ -6,22 +6,26 @@ const applicationPort = z.int().min(0).max(65_535);
 
 export const triggerSettings = z.strictObject({
   ...nefShape,
-  path: apiPath.prefault('/3gpp-device-triggering/v1').describe('Where the device triggering API is, below `url`.'),
-  applicationPort: applicationPort.describe('The port of the application on the device that takes the trigger.'),
-  sourcePort: applicationPort.optional().describe('The port that a trigger is said to come from.'),
+  path: apiPath.prefault('/3gpp-device-triggering/v1').describe('The path of the device triggering API, below `url`.'),
+  applicationPort: applicationPort.describe('The port of the application on the device that receives the triggers.'),
+  sourcePort: applicationPort.optional().describe('The source port that each trigger carries. By default, none.'),
   validity: timeout
     .optional()
-    .describe('The longest that the network may keep a trigger; by default, until the message expires.'),
+    .describe('The longest time for which the network may keep a trigger. By default, until the message expires.'),
   priority: z
     .enum(['by-message', 'always', 'never'])
     .default('by-message')
-    .describe('Which triggers ask for priority; `by-message` means those of priority HIGH.'),
-  supportedFeatures: supportedFeatures.default('0').describe('The optional features of the API that are offered.'),
+    .describe('Which triggers ask the network for priority. `by-message` means the messages of priority `HIGH`.'),
+  supportedFeatures: supportedFeatures
+    .default('0')
+    .describe("The API's optional features that the gateway offers, as a bit mask in hex."),
 });
 
 export type TriggerSettings = z.output<typeof triggerSettings>;
 
 export const triggerRouteOptions = z.strictObject({
-  applicationPort: applicationPort.optional().describe("This device's port, in place of the adapter's."),
+  applicationPort: applicationPort
+    .optional()
+    .describe("The application's port on this device, in place of the adapter's `applicationPort`."),
   splitAt,
 });

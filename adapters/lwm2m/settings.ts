@@ -35,93 +35,129 @@ const operations = z
     ),
   )
   .max(256)
-  .describe('The paths, with all below them, on which applications may run operations.');
+  .describe(
+    'The LwM2M paths on which applications may run operations. A path opens everything below it. By default, none.',
+  );
 
 const downlink = {
-  path: resourcePath.describe('The resource that messages are written to.'),
+  path: resourcePath.describe('The resource to which the gateway writes messages.'),
   formats: z
     .array(format)
     .min(1)
     .describe(
-      'Tried in this order until the device takes one. SenML is left out for LwM2M 1.0 unless it stands first.',
+      'The content formats to try, in order, until the device accepts one. An LwM2M 1.0 device gets SenML only if SenML is first.',
     ),
-  type: z.enum(valueTypes).describe("The resource's type. The object model corrects `opaque` and `string`."),
-  multiple: z.boolean().describe('Whether the resource has instances; by default, only in object 19.'),
-  create: z.boolean().describe('Creates the object instance when the device says that it has none.'),
+  type: z
+    .enum(valueTypes)
+    .describe(
+      "The resource's data type. If the object model knows the resource, the model overrides `opaque` and `string`.",
+    ),
+  multiple: z.boolean().describe('Whether the resource has several instances. By default, true only in object 19.'),
+  create: z.boolean().describe('Creates the object instance if the device does not have the instance.'),
 };
 
 const uplink = {
-  path: resourcePath.describe('The resource whose values are messages.'),
-  observe: z.boolean().describe('False for devices that only use the Send operation.'),
-  format: format.describe('The content format to ask for first; by default, the device chooses.'),
+  path: resourcePath.describe('The resource in which the device puts its messages.'),
+  observe: z
+    .boolean()
+    .describe('Whether the gateway observes that resource. Set false for devices that use only the Send operation.'),
+  format: format.describe('The content format that the gateway asks for first. By default, the device chooses.'),
   create: downlink.create,
 };
 
 const readings = z
   .array(
     z.strictObject({
-      path: anyPath.describe('An object, an object instance or a resource.'),
-      type: z.enum(valueTypes).optional().describe('How to read TLV and plain text; by default, as the model says.'),
+      path: anyPath.describe('The path of an object, an object instance or a resource.'),
+      type: z
+        .enum(valueTypes)
+        .optional()
+        .describe('The data type with which TLV and plain text are read. By default, the type in the object model.'),
     }),
   )
   .max(32)
   .refine((list) => new Set(list.map(({ path }) => path)).size === list.length, 'a path is listed twice')
-  .describe('Further paths to observe. Their values go up as SenML JSON.');
+  .describe('Up to 32 more paths to observe. The gateway forwards their values as SenML JSON.');
 
 const reportPath = resourcePath
   .optional()
-  .describe('The resource that delivery reports are written to; by default, `downlink.path`.');
+  .describe('The resource to which the gateway writes delivery reports. By default, `downlink.path`.');
 
 const dtls = dtlsLimits.extend({
-  resumeFor: timeout.optional().describe('For how long a device may resume a session; by default, it may not.'),
+  resumeFor: timeout
+    .optional()
+    .describe('How long a device may resume its DTLS session. By default, sessions are not resumed.'),
   certificate: z
     .strictObject({
-      cert: filePath.describe("The gateway's certificate chain in PEM. A changed file is picked up without a restart."),
-      key: filePath.describe('Its private key in PEM.'),
-      clientCa: filePath.describe("The authorities that vouch for devices' certificates, in PEM."),
+      cert: filePath.describe("The gateway's certificate chain, in PEM. A changed file is loaded without a restart."),
+      key: filePath.describe("The certificate's private key, in PEM."),
+      clientCa: filePath.describe("The certificate authorities that sign the devices' certificates, in PEM."),
     })
     .optional()
-    .describe('Lets in devices whose route has a `commonName`.'),
+    .describe('Enables certificate mode, for the devices whose route has a `commonName`.'),
 });
 
 const isLifetime = (ms: number): boolean => ms >= 1000 && ms < 2 ** 31 * 1000;
 const binding = z.enum(['U', 'UQ']);
 
 const bootstrap = z.strictObject({
-  listen: endpoint.optional().describe('For devices without a key, in the clear.'),
-  dtlsListen: endpoint.optional().describe('For devices with a key or a certificate.'),
-  uri: uriWith('coap').optional().describe("Where devices reach the adapter's `listen`; by default, that address."),
-  dtlsUri: uriWith('coaps').optional().describe("The same for the adapter's `dtlsListen`."),
-  shortServerId: z.int().min(1).max(65_534).default(1).describe('The id under which a device knows the gateway.'),
+  listen: endpoint
+    .optional()
+    .describe("The bootstrap server's address without DTLS, for devices that have no credentials."),
+  dtlsListen: endpoint
+    .optional()
+    .describe("The bootstrap server's address with DTLS, for devices that have a key or a certificate."),
+  uri: uriWith('coap')
+    .optional()
+    .describe("The URI at which devices reach the adapter's `listen`. By default, the address in `listen`."),
+  dtlsUri: uriWith('coaps')
+    .optional()
+    .describe("The URI at which devices reach the adapter's `dtlsListen`. By default, the address in `dtlsListen`."),
+  shortServerId: z
+    .int()
+    .min(1)
+    .max(65_534)
+    .default(1)
+    .describe('The Short Server ID under which a device stores the gateway.'),
   lifetime: duration
     .refine(isLifetime, 'expected at least 1s')
     .prefault('1d')
-    .describe('The lifetime that devices register with.'),
-  binding: binding.default('U').describe('`UQ` asks for queue mode.'),
+    .describe('The registration lifetime that the bootstrap gives each device.'),
+  binding: binding.default('U').describe('The binding that the bootstrap gives each device. `UQ` means queue mode.'),
   certificates: filePath
     .optional()
     .describe(
-      'A folder with a file `<commonName>.pem` for each device that is to get that certificate and private key.',
+      'A folder of files named `<commonName>.pem`. The bootstrap gives a device the certificate and private key in its file.',
     ),
   serverCa: filePath
     .optional()
     .describe(
-      "The authority that a device with a certificate is told to trust; by default, the gateway's own certificate.",
+      "The authority that a device in certificate mode is told to trust. By default, the device trusts only the gateway's certificate.",
     ),
 });
 
 const firmware = z.strictObject({
   uri: uriWith('coap')
     .optional()
-    .describe("Where devices without a key reach the adapter's `listen`; by default, `bootstrap.uri` or that address."),
+    .describe(
+      "The URI at which devices without a key pull from the adapter's `listen`. By default, `bootstrap.uri`, or the address in `listen`.",
+    ),
   dtlsListen: endpoint
     .optional()
-    .describe("A second DTLS port, for pulls. On the adapter's own, a download would replace the device's session."),
+    .describe(
+      "A second DTLS address, for pulls. On the adapter's own port, a download's session would replace the device's session.",
+    ),
   dtlsUri: uriWith('coaps')
     .optional()
-    .describe('Where devices with a key or a certificate pull from; by default, `firmware.dtlsListen`.'),
-  timeout: timeout.prefault('30m').describe('How long a device may show a State that leads nowhere.'),
-  maxUpdates: count.default(500).describe('Updates under way on one process, without sleeping devices; more wait.'),
+    .describe(
+      'The URI from which devices with a key or a certificate pull. By default, the address in `firmware.dtlsListen`.',
+    ),
+  timeout: timeout
+    .prefault('30m')
+    .describe("How long a device's update may make no progress before the gateway gives up."),
+  maxUpdates: count
+    .default(500)
+    .describe('The most updates under way on each node. Further updates wait, and sleeping devices do not count.'),
 });
 
 /** A route's options are stored, shown and checked again, so the lifetime stays in the form in which it was written. */
@@ -133,15 +169,22 @@ const deviceBootstrap = z.strictObject({
       'expected a duration of at least 1s with its unit, such as 5m, 24h or 7d',
     )
     .optional()
-    .describe('The lifetime that this device registers with, such as `7d`.'),
-  binding: binding.optional().describe('`UQ` asks for queue mode.'),
+    .describe("This device's registration lifetime, such as `7d`."),
+  binding: binding.optional().describe("This device's binding. `UQ` means queue mode."),
 });
 
 export const settings = z
   .strictObject({
-    listen: endpoint.optional().describe('For CoAP in the clear, usually on UDP port 5683.'),
-    dtlsListen: endpoint.optional().describe('For CoAP over DTLS, usually on UDP port 5684.'),
-    insecure: z.boolean().default(false).describe('Allows `listen` beyond loopback, where anyone can claim a name.'),
+    listen: endpoint
+      .optional()
+      .describe(
+        'The address for CoAP without encryption, usually on UDP port 5683. Give `listen`, `dtlsListen` or both.',
+      ),
+    dtlsListen: endpoint.optional().describe('The address for CoAP over DTLS, usually on UDP port 5684.'),
+    insecure: z
+      .boolean()
+      .default(false)
+      .describe("Allows `listen` beyond loopback. Without DTLS, anyone can claim a device's endpoint name."),
     downlink: z
       .strictObject({
         path: downlink.path.default('/19/1/0'),
@@ -151,7 +194,7 @@ export const settings = z
         create: downlink.create.default(true),
       })
       .prefault({})
-      .describe('How messages reach a device.'),
+      .describe('How the gateway writes a message to a device.'),
     uplink: z
       .strictObject({
         path: uplink.path.default('/19/0/0'),
@@ -160,20 +203,32 @@ export const settings = z
         create: uplink.create.default(true),
       })
       .prefault({})
-      .describe('How messages come from a device.'),
+      .describe("How the gateway reads a device's messages."),
     readings: readings.default([]),
     operations: operations.default([]),
     deviceReports: deviceReports.default(false),
     reportPath,
-    objects: filePath.optional().describe("A folder of object definitions in OMA's XML, beside the built-in ones."),
-    bootstrap: bootstrap.optional().describe('A bootstrap server, which points devices at this adapter.'),
-    firmware: firmware.prefault({}).describe('Firmware updates on object 5.'),
-    awakeTime: timeout.prefault('93s').describe('How long a device in queue mode listens after its last message.'),
-    recheck: timeout.prefault('5m').describe('How often a device that has stopped answering is tried again.'),
-    window: count.default(500).describe('Downlinks on their way at once, to as many devices.'),
-    maxRegistrations: count.default(200_000).describe('Devices registered with one process; more are answered 5.03.'),
-    coap: coapSettings.prefault({}).describe('Timers and limits of CoAP.'),
-    dtls: dtls.prefault({}).describe('Timers and limits of DTLS.'),
+    objects: filePath
+      .optional()
+      .describe("A folder of object definitions in OMA's XML format, in addition to the built-in objects."),
+    bootstrap: bootstrap.optional().describe('Runs a bootstrap server, which points devices at this adapter.'),
+    firmware: firmware
+      .prefault({})
+      .describe('The settings for [firmware updates](../guides/firmware.md) through object 5.'),
+    awakeTime: timeout
+      .prefault('93s')
+      .describe('How long a device in queue mode keeps listening after its last message.'),
+    recheck: timeout
+      .prefault('5m')
+      .describe('How often the gateway polls a device that has stopped answering, while a message waits.'),
+    window: count
+      .default(500)
+      .describe('The most downlinks under way at once. Each device has one downlink at a time.'),
+    maxRegistrations: count
+      .default(200_000)
+      .describe('The most devices that may be registered with each node. A further Register gets 5.03.'),
+    coap: coapSettings.prefault({}).describe("CoAP's timers and limits."),
+    dtls: dtls.prefault({}).describe('DTLS settings: sessions, limits and certificates.'),
   })
   .superRefine(
     ({ listen, dtlsListen, insecure, bootstrap: boot, firmware: pulls, dtls: { certificate } }, context) => {
@@ -222,18 +277,28 @@ export const settings = z
   );
 
 export const routeOptions = z.strictObject({
-  downlink: z.strictObject(downlink).partial().optional().describe("Replaces keys of the adapter's `downlink`."),
-  uplink: z.strictObject(uplink).partial().optional().describe("Replaces keys of the adapter's `uplink`."),
+  downlink: z
+    .strictObject(downlink)
+    .partial()
+    .optional()
+    .describe("Overrides keys of the adapter's `downlink` for this device."),
+  uplink: z
+    .strictObject(uplink)
+    .partial()
+    .optional()
+    .describe("Overrides keys of the adapter's `uplink` for this device."),
   readings: readings.optional(),
   operations: operations.optional(),
   deviceReports: deviceReports.optional(),
   reportPath,
-  bootstrap: deviceBootstrap.optional().describe("Replaces keys of the adapter's `bootstrap`."),
+  bootstrap: deviceBootstrap.optional().describe("Overrides keys of the adapter's `bootstrap` for this device."),
   identity: identifier
     .refine((text) => Buffer.byteLength(text) <= 255, 'a PSK identity has at most 255 octets')
     .optional()
-    .describe('Its PSK identity, where that is not the endpoint name.'),
-  commonName: identifier.optional().describe('The common name in its certificate, which lets it in without a key.'),
+    .describe("The device's PSK identity. By default, the endpoint name."),
+  commonName: identifier
+    .optional()
+    .describe("The common name in the device's certificate. With this option, the device needs no pre-shared key."),
 });
 
 export type Settings = z.output<typeof settings>;

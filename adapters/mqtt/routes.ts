@@ -7,8 +7,10 @@ import { storedSecret, storedToken } from './secrets.ts';
 import type { MqttSettings } from './settings.ts';
 
 export const routeOptions = z.strictObject({
-  username: identifier.optional().describe('The user name that goes with `secret`, where that is not the address.'),
-  clientId: identifier.optional().describe('With `fleetAccount`: the client id, where that is not the address.'),
+  username: identifier
+    .optional()
+    .describe("The device's user name, with the route's `secret` as the password. By default, the address."),
+  clientId: identifier.optional().describe("The device's client id, with `fleetAccount`. By default, the address."),
 });
 
 export const usernameAlias = (username: string): string => `user ${username}`;

@@ -33,24 +33,30 @@ const templateList = (kind: TopicKind): z.ZodType<string | string[]> =>
 const topics = z.strictObject({
   down: template('down')
     .default('msgin5g/{address}/down')
-    .describe('Where a device receives. `{number}` is a whole number that differs from message to message.'),
+    .describe('The topic on which a device receives. `{number}` stands for an integer that differs for each message.'),
   commands: templateList('commands')
     .optional()
     .describe(
-      'What else a message may name as its topic; by default, all that begins as `down` does up to the address.',
+      'Other topics that a message may name. By default, every topic that begins like `down`, up to the address.',
     ),
   up: templateList('up')
     .default('msgin5g/{address}/up')
-    .describe('Where a device sends: one template or a list. `+` and `#` take what the other templates leave.'),
+    .describe(
+      'The topic on which a device sends, or a list of topics. `+` and `#` match only the topics that the other templates leave.',
+    ),
   to: template('to')
     .default('msgin5g/{address}/to/{type}/{to}')
-    .describe('Where a device sends to a destination that it names, or `off`. Without `{type}`, that is a UE.'),
+    .describe(
+      'The topic on which a device names its recipient, or `off`. If the template has no `{type}`, the recipient is a device.',
+    ),
   reply: template('reply')
     .default('msgin5g/{address}/reply')
-    .describe('Where a device answers its last sender, or `off`.'),
+    .describe('The topic on which a device answers the sender of its last downlink, or `off`.'),
   presence: template('presence')
     .optional()
-    .describe('Where a device, or its will, says that it is online or offline. The embedded broker ignores it.'),
+    .describe(
+      'The topic on which a device, or its will, says `online` or `offline`. The embedded broker ignores these publications.',
+    ),
 });
 
 const brokerUrl = z
@@ -62,123 +68,172 @@ const brokerUrl = z
   .refine(hasNoCredentials, 'a URL is logged and shown, so give username and password as settings of their own');
 
 const embedded = {
-  listen: endpoint.optional().describe('Embedded broker: MQTT over plain TCP.'),
-  tlsListen: endpoint.optional().describe('Embedded broker: MQTT over TLS.'),
-  wsListen: endpoint.optional().describe('Embedded broker: MQTT over a plain WebSocket, at any path.'),
-  wssListen: endpoint.optional().describe('Embedded broker: MQTT over a WebSocket with TLS.'),
+  listen: endpoint.optional().describe('Embedded broker: the address for MQTT over plain TCP.'),
+  tlsListen: endpoint.optional().describe('Embedded broker: the address for MQTT over TLS.'),
+  wsListen: endpoint.optional().describe('Embedded broker: the address for MQTT over a plain WebSocket, at any path.'),
+  wssListen: endpoint.optional().describe('Embedded broker: the address for MQTT over a WebSocket with TLS.'),
   serverTls: serverTls
     .optional()
-    .describe("For `tlsListen` and `wssListen`. With `clientCa`, a certificate's common name logs that address in."),
-  insecure: z.boolean().default(false).describe('Allows `listen` and `wsListen` beyond loopback.'),
+    .describe(
+      'The certificate for `tlsListen` and `wssListen`. With `clientCa`, a device can log in by a certificate whose common name is its address.',
+    ),
+  insecure: z
+    .boolean()
+    .default(false)
+    .describe('Allows `listen` and `wsListen` beyond loopback, where passwords travel unencrypted.'),
   login: z
     .enum(['password', 'token'])
     .default('password')
     .describe(
-      "Embedded broker: whether a route's `secret` is the device's password, or a token that is its user name.",
+      "Embedded broker: whether a route's `secret` is the device's password, or a token that the device gives as its user name.",
     ),
   fleetAccount: z
     .strictObject({
-      username: identifier.describe('The user name that the devices share.'),
-      password: z.string().min(1).max(1024).describe('Their password.'),
+      username: identifier.describe('The user name that all the devices share.'),
+      password: z.string().min(1).max(1024).describe('The password that all the devices share.'),
     })
     .optional()
-    .describe('Embedded broker: one login for all routes without a secret. The client id names the device, unproven.'),
+    .describe(
+      'Embedded broker: one shared login for all routes without a `secret`. The client id names the device, and nothing verifies that id.',
+    ),
   qos0: z
     .enum(['accept', 'refuse'])
     .default('accept')
-    .describe('Embedded broker: subscriptions at QoS 0, for which a message counts as delivered once it is written.'),
-  maxConnections: count.default(50_000).describe('Embedded broker: open connections, over all listeners.'),
+    .describe(
+      'Embedded broker: whether devices may subscribe at QoS 0. At QoS 0, a message counts as delivered once it is written to the socket.',
+    ),
+  maxConnections: count.default(50_000).describe('Embedded broker: the most open connections, over all listeners.'),
   connectionsPerDevice: count
     .max(100)
     .default(8)
-    .describe("Embedded broker: one more login ends the device's oldest connection, sparing those that receive."),
+    .describe(
+      'Embedded broker: the most connections of one device. A further login closes the oldest connection, and spares subscribed connections.',
+    ),
   loginsPerSecond: count
     .default(2000)
-    .describe('Embedded broker: further logins wait their turn, for up to `connectTimeout`.'),
+    .describe('Embedded broker: the most logins a second. Further logins wait for up to `connectTimeout`.'),
   failedLoginsPerMinute: count
     .default(10)
-    .describe('Embedded broker: after these, that address is refused from that IP address until the minute ends.'),
+    .describe(
+      'Embedded broker: the most failed logins for one user name from one IP address. That pair is then refused for the rest of the minute.',
+    ),
   trustedProxies: trustedProxies
     .optional()
-    .describe("Embedded broker: the balancers whose `X-Forwarded-For` names a WebSocket client's IP address."),
+    .describe(
+      'Embedded broker: the load balancers whose `X-Forwarded-For` is trusted, for WebSocket clients. By default, none.',
+    ),
 };
 
 const external = {
-  broker: brokerUrl.optional().describe('An outside broker: `mqtt://`, `mqtts://`, `ws://` or `wss://`.'),
-  username: identifier.optional().describe("The gateway's user name on the outside broker."),
-  password: z.string().min(1).max(65_535).optional().describe('Its password.'),
-  tls: clientTls.optional().describe('For an `mqtts://` or `wss://` broker.'),
+  broker: brokerUrl
+    .optional()
+    .describe(
+      'The URL of an outside broker, in place of the embedded broker: `mqtt://`, `mqtts://`, `ws://` or `wss://`.',
+    ),
+  username: identifier.optional().describe("Outside broker: the gateway's user name."),
+  password: z.string().min(1).max(65_535).optional().describe("Outside broker: the gateway's password."),
+  tls: clientTls.optional().describe('Outside broker: TLS settings for an `mqtts://` or `wss://` URL.'),
   version: z
     .enum(['auto', '5', '3.1.1'])
     .default('auto')
-    .describe('Outside broker: `auto` tries MQTT 5, then 3.1.1 if the broker refuses that version.'),
+    .describe('Outside broker: the MQTT version. `auto` tries MQTT 5, and then 3.1.1 if the broker refuses MQTT 5.'),
   clientId: identifier
     .optional()
-    .describe("Names the gateway's session on the outside broker; by default, made from gateway id and adapter name."),
+    .describe(
+      "Outside broker: the client id of the gateway's session. By default, the id is made from `gateway.id` and the adapter's name.",
+    ),
   sharedGroup: identifier
     .regex(/^[^/+#]+$/, 'must not hold /, + or #')
     .optional()
-    .describe('Outside broker: nodes with this group, each with its own `clientId`, share the uplinks.'),
+    .describe(
+      'Outside broker: the name of a shared subscription, over which the nodes divide the uplinks. Each node needs its own `clientId`.',
+    ),
   brokerQos: z
     .literal([0, 1])
     .default(1)
     .describe(
-      'Outside broker: `0` is for a broker that has only QoS 0, where messages can be lost in both directions.',
+      'Outside broker: set `0` for a broker that has only QoS 0. Messages can then be lost in both directions.',
     ),
   keepAlive: timeout
     .prefault('30s')
     .refine((ms) => ms >= 1000 && ms <= 65_535_000, 'expected from 1s to 18h')
-    .describe('Outside broker: a link that is silent for one and a half times this is dropped.'),
+    .describe(
+      'Outside broker: the keep-alive interval. The gateway drops a connection that is silent for 1.5 intervals.',
+    ),
   reconnect: z
     .strictObject({
-      initial: timeout.prefault('500ms').describe('The first wait. It doubles, with jitter.'),
-      max: timeout.prefault('30s').describe('The longest wait.'),
+      initial: timeout
+        .prefault('500ms')
+        .describe('The wait before the first attempt. The wait then doubles, with jitter.'),
+      max: timeout.prefault('30s').describe('The longest wait between two attempts.'),
     })
     .prefault({})
-    .describe('Outside broker: the waits between attempts to connect.'),
+    .describe('Outside broker: the backoff between attempts to reconnect.'),
   recheck: timeout
     .prefault('1m')
-    .describe('Outside broker: the longest wait before a message that found no subscriber is published again.'),
-  onlinePayload: identifier.default('online').describe('What means online on `topics.presence`, in any case.'),
-  offlinePayload: identifier.default('offline').describe('What means offline there.'),
+    .describe('Outside broker: the longest wait before the gateway republishes a message that found no subscriber.'),
+  onlinePayload: identifier
+    .default('online')
+    .describe('Outside broker: the payload on `topics.presence` that means online, in upper or lower case.'),
+  offlinePayload: identifier
+    .default('offline')
+    .describe('Outside broker: the payload on `topics.presence` that means offline, in upper or lower case.'),
 };
 
 const shape = z.strictObject({
   ...embedded,
   ...external,
-  topics: topics.prefault({}).describe('Topic templates. A placeholder fills a whole level.'),
+  topics: topics
+    .prefault({})
+    .describe(
+      'The [topic templates](adapters/mqtt.md#topics). A placeholder such as `{address}` must fill a whole topic level.',
+    ),
   format: z
     .enum(['bare', 'json'])
     .default('bare')
-    .describe('`json` wraps payloads, in both directions, in an envelope with originator, ids and reports.'),
+    .describe(
+      '`bare` publishes only the payload. `json` wraps each payload, in both directions, in an envelope with ids, originator and reports.',
+    ),
   ownProperties: z
     .boolean()
     .default(true)
-    .describe(
-      "`false` sends MQTT 5 downlinks without the gateway's own properties, such as `msgin5g-id` and the expiry.",
-    ),
+    .describe("Whether MQTT 5 downlinks carry the gateway's own properties, such as `msgin5g-id` and the expiry."),
   evidence: z
     .enum(['puback', 'device'])
     .default('puback')
-    .describe("Success stands on the PUBACK (with an outside broker, the broker's) or on the device's `ack` envelope."),
-  payload: z.enum(['text', 'base64', 'hex']).optional().describe('The encoding for devices that state none.'),
+    .describe(
+      "What counts as delivered: the PUBACK, which on an outside broker is the broker's, or the device's `ack` envelope.",
+    ),
+  payload: z
+    .enum(['text', 'base64', 'hex'])
+    .optional()
+    .describe('The payload encoding for devices that set none. By default, `text`.'),
   replyWindow: duration
     .prefault('0')
-    .describe("For how long an uplink that nothing else routes goes to the device's last sender."),
+    .describe(
+      "How long after a downlink a device's uplinks count as replies to that downlink's sender. 0 turns this routing off.",
+    ),
   registerOnPresence: z
     .boolean()
     .default(false)
-    .describe('Registers a device with the server when it comes online, and de-registers it when it goes.'),
-  window: count.max(50_000).default(1000).describe('Downlinks that await their PUBACK at once, over all devices.'),
+    .describe('Registers a device with the outside server only while the device is online.'),
+  window: count
+    .max(50_000)
+    .default(1000)
+    .describe('The most downlinks that may wait for their PUBACK at once, over all devices.'),
   ackTimeout: timeout
     .prefault('15s')
-    .describe('A connection that takes longer to read and acknowledge a downlink is dropped.'),
-  connectTimeout: timeout.prefault('10s').describe('The time for a handshake and a login, in either direction.'),
+    .describe('How long a downlink may wait for its PUBACK. The gateway then drops the connection.'),
+  connectTimeout: timeout
+    .prefault('10s')
+    .describe('How long a handshake and a login may take, with the embedded broker or an outside broker.'),
   sessionExpiry: duration
     .prefault('30d')
     .refine((ms) => ms >= 1000, 'expected at least 1s')
-    .describe("How long a persistent session outlasts its connection: a device's here, the gateway's with MQTT 5."),
-  maxPacketSize: size.prefault('128KiB').describe('The largest packet, in either direction.'),
+    .describe(
+      "How long a persistent session outlasts its connection: a device's session here, or the gateway's at an outside MQTT 5 broker.",
+    ),
+  maxPacketSize: size.prefault('128KiB').describe('The largest MQTT packet, in either direction.'),
 });
 
 export type MqttSettings = z.output<typeof shape>;

@@ -9,65 +9,104 @@ import { apiPath, nefShape } from '../../src/protocols/nef/settings.ts';
 
 const count = z.int().min(1);
 const patterns = z.array(identifier).max(1000);
-const topics = patterns.describe('The topics that a client may subscribe to; `*` matches any text.');
+const topics = patterns.describe('The topics that a client may subscribe to. `*` matches any text.');
 
 const nef = z
   .strictObject({
     ...nefShape,
     ueIds: patterns.describe(
-      'The External Identifiers and MSISDNs, with their plus, that a client may give for its triggers; `*` matches any text.',
+      'The External Identifiers and MSISDNs (with `+`) that a client may give for its triggers. `*` matches any text.',
     ),
-    path: apiPath.prefault('/3gpp-device-triggering/v1').describe('Where the device triggering API is, below `url`.'),
-    validity: timeout.prefault('1h').describe('How long the network may keep a trigger. No other is sent meanwhile.'),
-    reachability: z.boolean().default(false).describe('Also asks the NEF to say when the client becomes reachable.'),
-    monitoringPath: apiPath.prefault('/3gpp-monitoring-event/v1').describe('Where the monitoring API is, below `url`.'),
+    path: apiPath
+      .prefault('/3gpp-device-triggering/v1')
+      .describe('The path of the device triggering API, below `url`.'),
+    validity: timeout
+      .prefault('1h')
+      .describe(
+        'How long the network may keep a trigger. The gateway sends the client no second trigger in that time.',
+      ),
+    reachability: z.boolean().default(false).describe('Also asks the NEF to report when the client becomes reachable.'),
+    monitoringPath: apiPath
+      .prefault('/3gpp-monitoring-event/v1')
+      .describe('The path of the monitoring event API, below `url`.'),
   })
   .omit({ recallAfter: true, splitAt: true, checkEvery: true });
 
 const coap = coapSettings.extend({
-  maxRemembered: count.default(50_000).describe('Messages remembered in order to recognise their repeats.'),
+  maxRemembered: count
+    .default(50_000)
+    .describe('The most CoAP messages that the gateway remembers in order to recognise duplicates.'),
 });
 
 const dtls = dtlsLimits.extend({
   maxSessions: count
     .default(20_000)
     .describe(
-      'Open sessions, of about 45 kB each, or 14 kB with `connectionId`; the one that has been silent for longest gives way.',
+      'The most open sessions, each about 45 kB, or 14 kB with `connectionId`. At the limit, the longest idle session is dropped.',
     ),
-  idleTimeout: timeout.prefault('8d').describe('Ends a silent session. Keep it above `lifetime`.'),
-  closeNotify: z.boolean().default(true).describe('Tells a client when the gateway ends its session.'),
+  idleTimeout: timeout
+    .prefault('8d')
+    .describe('How long a session may be idle before the gateway ends the session. Keep this time above `lifetime`.'),
+  closeNotify: z
+    .boolean()
+    .default(true)
+    .describe("Sends a client `close_notify` when the gateway ends the client's session."),
 });
 
 export const settings = z
   .strictObject({
-    listen: endpoint.optional().describe('For CoAP in the clear.'),
-    dtlsListen: endpoint.optional().describe('For CoAP over DTLS, with pre-shared keys.'),
-    insecure: z.boolean().default(false).describe('Allows `listen` beyond loopback, where anyone can claim an id.'),
+    listen: endpoint
+      .optional()
+      .describe('The address for CoAP without encryption. Give `listen`, `dtlsListen` or both.'),
+    dtlsListen: endpoint.optional().describe('The address for CoAP over DTLS, with pre-shared keys.'),
+    insecure: z
+      .boolean()
+      .default(false)
+      .describe('Allows `listen` beyond loopback. Without DTLS, anyone can claim the id of a device that has no key.'),
     echo: z
       .enum(['beyond-loopback', 'always', 'never'])
       .default('beyond-loopback')
-      .describe('Which peers in the clear must prove their address, by the Echo option, to register or be configured.'),
+      .describe(
+        'Which clients without DTLS must prove their network address by the Echo option, before they register or fetch a configuration.',
+      ),
     uri: uriWith('coap')
       .optional()
-      .describe("`listen` as a client's configuration gives it; by default, that address."),
-    dtlsUri: uriWith('coaps').optional().describe('The same for `dtlsListen`.'),
-    serviceId: identifier.default(defaultServiceId).describe('The MSGin5G service identifier that the server sends.'),
+      .describe('The URI of `listen` that a client gets in its configuration. By default, the address in `listen`.'),
+    dtlsUri: uriWith('coaps')
+      .optional()
+      .describe(
+        'The URI of `dtlsListen` that a client gets in its configuration. By default, the address in `dtlsListen`.',
+      ),
+    serviceId: identifier
+      .default(defaultServiceId)
+      .describe("The MSGin5G service identifier in the server's requests and triggers."),
     segmentSize: size
       .prefault(String(largestSegment))
       .refine((octets) => octets >= 16 && octets <= largestSegment, `expected 16 to ${largestSegment} octets`)
-      .describe('The longest payload of one message or segment, in either direction.'),
-    lifetime: timeout.prefault('7d').describe('The longest that a registration lasts; a client may ask for less.'),
-    recheck: timeout.prefault('5m').describe('How often a client that has stopped answering is tried again.'),
+      .describe('The largest payload of one message or segment, in either direction: 16 to 2,048 octets.'),
+    lifetime: timeout.prefault('7d').describe('The longest lifetime of a registration. A client may ask for less.'),
+    recheck: timeout
+      .prefault('5m')
+      .describe('How often the gateway retries a message to a client that has stopped answering.'),
     topics: topics.default(['*']),
-    maxSubscriptions: count.max(1000).default(100).describe('Topics that one client follows; more are answered 4.29.'),
+    maxSubscriptions: count
+      .max(1000)
+      .default(100)
+      .describe('The most topics that one client may subscribe to. A further subscription gets 4.29.'),
     maxScheduled: count
       .max(10_000)
       .default(100)
-      .describe("One client's messages that wait for their delivery time; more are answered 4.29."),
-    window: count.default(500).describe('Downlinks on their way at once, to as many clients.'),
-    nef: nef.optional().describe('A NEF that wakes a client for which a message waits.'),
-    coap: coap.prefault({}).describe('Timers and limits of CoAP.'),
-    dtls: dtls.prefault({}).describe('Timers and limits of DTLS.'),
+      .describe('The most messages of one client that may wait for their delivery time. A further message gets 4.29.'),
+    window: count
+      .default(500)
+      .describe('The most downlinks under way at once. Each client has one downlink at a time.'),
+    nef: nef
+      .optional()
+      .describe(
+        'The NEF through which the gateway wakes a client when a message waits. By default, clients are not woken.',
+      ),
+    coap: coap.prefault({}).describe("CoAP's timers and limits."),
+    dtls: dtls.prefault({}).describe('DTLS settings: sessions and limits.'),
   })
   .superRefine(
     ({ listen, dtlsListen, insecure }, context) => {
@@ -85,12 +124,12 @@ export const settings = z
 export const routeOptions = z.strictObject({
   speaksFor: patterns
     .optional()
-    .describe('Makes it a gateway UE for the devices with these ids; `*` matches any text.'),
-  behindGateway: z.boolean().optional().describe('It has no key, and comes only through a gateway UE.'),
+    .describe('Makes this device a gateway UE for the devices with these ids. `*` matches any text.'),
+  behindGateway: z.boolean().optional().describe('The device has no key, and connects only through a gateway UE.'),
   topics: topics.optional(),
   triggerId: identifier
     .optional()
-    .describe('The only identifier that it may give for its triggers, in place of `nef.ueIds`.'),
+    .describe('The only identifier that this client may give for its triggers, in place of `nef.ueIds`.'),
 });
 
 export type Settings = z.output<typeof settings>;

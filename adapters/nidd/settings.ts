@@ -7,57 +7,73 @@ const rdsPortNumber = z.int().min(0).max(65_535);
 const lifetime = duration.refine((ms) => ms >= 1000 && ms <= 3650 * 86_400_000, 'expected between 1s and 3650d');
 
 const reachability = z.strictObject({
-  path: apiPath.prefault('/3gpp-monitoring-event/v1').describe('Where the monitoring event API is, below `url`.'),
+  path: apiPath.prefault('/3gpp-monitoring-event/v1').describe('The path of the monitoring event API, below `url`.'),
   lifetime: lifetime
     .prefault('6h')
-    .describe('How long a subscription waits for the device; after that, NIDD is tried again.'),
+    .describe('How long a subscription waits for the device to wake. The gateway then tries NIDD again.'),
   pause: timeout
     .prefault('30s')
-    .describe('A device that is said to be awake and still cannot be reached is left alone for this long.'),
-  supportedFeatures: supportedFeatures.default('2').describe('The optional features of the API that are offered.'),
+    .describe(
+      'The wait before the next attempt, if the NEF refuses the subscription or wrongly reports the device as awake.',
+    ),
+  supportedFeatures: supportedFeatures
+    .default('2')
+    .describe("The monitoring API's optional features that the gateway offers, as a bit mask in hex."),
 });
 
 export const niddSettings = z.strictObject({
   ...nefShape,
-  path: apiPath.prefault('/3gpp-nidd/v1').describe('Where the NIDD API is, below `url`.'),
-  mtcProviderId: identifier.optional().describe('The MTC provider, where the network operator asks for one.'),
+  path: apiPath.prefault('/3gpp-nidd/v1').describe('The path of the NIDD API, below `url`.'),
+  mtcProviderId: identifier.optional().describe('The id of the MTC provider, if the mobile operator requires this id.'),
   supportedFeatures: supportedFeatures
     .default('8')
-    .describe('The optional features of the API that are offered; 8 is the cancellation of buffered data.'),
+    .describe(
+      "The API's optional features that the gateway offers, as a bit mask in hex. `8` is the cancellation of buffered data.",
+    ),
   configurationLifetime: lifetime
     .prefault('30d')
-    .describe("How long a device's configuration is asked to last. It is renewed when three quarters have passed."),
-  verifyEvery: lifetime.prefault('24h').describe('How often the NEF is asked whether it still has a configuration.'),
+    .describe(
+      "The lifetime that the gateway requests for a device's NIDD configuration. The gateway renews after three quarters of the lifetime.",
+    ),
+  verifyEvery: lifetime
+    .prefault('24h')
+    .describe('How often the gateway checks that the NEF still has each configuration.'),
   reliableDataService: z
     .boolean()
     .default(false)
-    .describe("Asks for the device's own acknowledgement (RDS); a message without one is not reported as delivered."),
+    .describe(
+      "Uses the reliable data service (RDS), so that only the device's own acknowledgement counts as delivery.",
+    ),
   rdsPort: z
     .strictObject({
-      device: rdsPortNumber.describe('The port on the device.'),
-      network: rdsPortNumber.describe('The port on the NEF.'),
+      device: rdsPortNumber.describe('The RDS port on the device.'),
+      network: rdsPortNumber.describe('The RDS port on the NEF.'),
     })
     .optional()
     .describe('The static port pair of the reliable data service.'),
   maximumLatency: duration
     .optional()
-    .describe('The longest that the NEF may buffer data; 0 forbids it. By default, until the message expires.'),
+    .describe(
+      'The longest time for which the NEF may buffer data. 0 forbids buffering. By default, until the message expires.',
+    ),
   priority: z
     .strictObject({
-      HIGH: z.int().optional().describe('For messages of priority HIGH.'),
-      MIDDLE: z.int().optional().describe('For messages of priority MIDDLE, or of none.'),
-      LOW: z.int().optional().describe('For messages of priority LOW.'),
+      HIGH: z.int().optional().describe("The NEF's number for messages of priority `HIGH`."),
+      MIDDLE: z.int().optional().describe("The NEF's number for messages of priority `MIDDLE`, or without a priority."),
+      LOW: z.int().optional().describe("The NEF's number for messages of priority `LOW`."),
     })
     .optional()
-    .describe("The NEF's priority numbers, whose scale the network operator sets."),
+    .describe(
+      "The priority numbers to send to the NEF, on the mobile operator's scale. By default, no priority is sent.",
+    ),
   pdnEstablishment: z
     .enum(['WAIT_FOR_UE', 'INDICATE_ERROR', 'SEND_TRIGGER'])
     .optional()
-    .describe('What the NEF does when the device has no PDN connection; by default, as the NEF sees fit.'),
+    .describe('What the NEF should do if the device has no PDN connection. By default, the NEF decides.'),
   deviceReports: deviceReports.default(false),
   reachability: reachability
     .optional()
-    .describe('Asks the NEF to say when an unreachable device wakes. `{}` turns it on with its defaults.'),
+    .describe('Asks the NEF to report when an unreachable device wakes. Off by default; `{}` turns the reports on.'),
 });
 
 export type NiddSettings = z.output<typeof niddSettings>;

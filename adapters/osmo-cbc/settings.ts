@@ -31,28 +31,34 @@ const area = z.strictObject({
   cells: acknowledgement(
     'all',
     'osmo-cbc airs every message in the whole network, so this must be all; the cbsp adapter can choose cells',
-  ).describe('Must be `all`: the centre airs every message in the whole network.'),
+  ).describe('Must be `all`, because the centre broadcasts every message in the whole network.'),
 });
 
 export const osmoCbcSettings = z
   .strictObject({
-    url: baseUrl.describe("The centre's REST interface, without `/api/ecbe/v1`."),
+    url: baseUrl.describe("The URL of the centre's REST interface, without `/api/ecbe/v1`."),
     evidence: acknowledgement(
       'accepted-by-centre',
       'osmo-cbc answers 201 even when no cell took the message; write evidence: accepted-by-centre to report that as success',
-    ).describe('Must be `accepted-by-centre`: a success report says no more than that the centre took the message.'),
+    ).describe(
+      'Must be `accepted-by-centre`. You confirm that "delivered" means only that the centre accepted the message.',
+    ),
     name: senderName
       .optional()
       .describe(
-        "The `cbe_name` that the centre shows as the sender; by default the gateway's id, with `-` for each character that the centre refuses.",
+        "The sender's name at the centre (`cbe_name`). By default, `gateway.id`, with `-` for each character that the centre refuses.",
       ),
     auth: httpCredentials
       .optional()
-      .describe('For a proxy in front of the centre, which has no authentication itself.'),
-    tls: clientTls.optional().describe('TLS towards such a proxy.'),
+      .describe('The credentials for a proxy in front of the centre. The centre itself has no authentication.'),
+    tls: clientTls.optional().describe('TLS settings for a proxy in front of the centre.'),
     ...broadcastShape(area),
-    window: z.int().min(1).max(100).default(4).describe('Broadcasts that wait for an answer at once.'),
-    timeout: timeout.prefault('20s').describe('For one request. The centre waits up to 15 s for its radio network.'),
+    window: z.int().min(1).max(100).default(4).describe('The most broadcasts that may wait for an answer at once.'),
+    timeout: timeout
+      .prefault('20s')
+      .describe(
+        'How long the centre may take to answer a request. The centre itself waits up to 15 s for its radio network.',
+      ),
     checkInterval: timeout.prefault('10s').describe('How often the gateway checks that the centre answers.'),
   })
   .superRefine(checkAreas, { when: ({ issues }) => issues.length === 0 });

@@ -23,19 +23,27 @@ export const rcsSettings = z.strictObject({
     .refine((url) => !/[?#]/.test(url), 'must not have a query or a fragment')
     .refine(isSafeForTokens, 'must start with https://, unless its host is a loopback address')
     .describe("The root of the RCS Business Messaging API in the agent's region, without `/v1`."),
-  agentId: identifier.describe("The agent's id."),
-  credentials: filePath.describe("The service account's key, as a JSON file. It is read again for each new token."),
+  agentId: identifier.describe('The id of your RBM agent.'),
+  credentials: filePath.describe(
+    "The JSON file with the service account's key. The gateway reads the file again for each new access token.",
+  ),
   clientToken: z.string().min(1).describe("The webhook's client token, with which the service signs each event."),
   callbackSecret: callbackSecret
     .optional()
-    .describe("The last part of the webhook's URL. By default the gateway makes one, which `status --json` shows."),
+    .describe(
+      "The last segment of the webhook's URL. By default, the gateway generates a secret, which `status --json` shows.",
+    ),
   ...phoneSettings,
   recallAfter: timeout
     .prefault('5m')
-    .describe('A message that is not delivered within this time is revoked, if its device has another route.'),
-  messageTrafficType: trafficType.optional().describe('The traffic type of messages that name none.'),
-  tls: clientTls.optional().describe('Authorities to trust, and a client certificate for mutual TLS.'),
-  window: z.int().min(1).max(1000).default(32).describe('Requests open at once.'),
+    .describe(
+      'How long a message may stay undelivered before the service revokes it. Applies only if the device has another route.',
+    ),
+  messageTrafficType: trafficType.optional().describe('The traffic type of a message that does not set its own type.'),
+  tls: clientTls
+    .optional()
+    .describe('TLS settings: the authorities to trust, and a client certificate for mutual TLS.'),
+  window: z.int().min(1).max(1000).default(32).describe('The most requests that each node has open at once.'),
   timeout: timeout.prefault('30s').describe('How long the service may take to answer a request.'),
 });
 

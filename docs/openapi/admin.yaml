@@ -1126,7 +1126,7 @@ paths:
                     type: string
                     maxLength: 64
                   additionalProperties: {}
-                  description: Options for the network that carries it, by adapter type.
+                  description: Options for the network that carries the message, by adapter type.
                 storeAndForward:
                   default: true
                   type: boolean
@@ -3224,7 +3224,7 @@ paths:
                     type: string
                     maxLength: 64
                   additionalProperties: {}
-                  description: Options for the network that carries it, by adapter type.
+                  description: Options for the network that carries the message, by adapter type.
                 dryRun:
                   description: Only check the job and estimate it.
                   type: boolean

@@ -64,7 +64,7 @@ paths:
                     type: string
                     maxLength: 64
                   additionalProperties: {}
-                  description: Options for the network that carries it, by adapter type.
+                  description: Options for the network that carries the message, by adapter type.
               required:
                 - to
       responses:
@@ -247,7 +247,7 @@ paths:
                     type: string
                     maxLength: 64
                   additionalProperties: {}
-                  description: Options for the network that carries it, by adapter type.
+                  description: Options for the network that carries the message, by adapter type.
                 deliverAt:
                   description: The message waits until this time. Its time to live counts from
                     then.
@@ -816,7 +816,7 @@ paths:
                     type: string
                     maxLength: 64
                   additionalProperties: {}
-                  description: Options for the network that carries it, by adapter type.
+                  description: Options for the network that carries the message, by adapter type.
                 dryRun:
                   description: Only check the job and estimate it.
                   type: boolean
@@ -2379,7 +2379,7 @@ components:
             type: string
             maxLength: 64
           additionalProperties: {}
-          description: Options for the network that carries it, by adapter type.
+          description: Options for the network that carries the message, by adapter type.
         grpSrvId:
           description: The group that this copy came through.
           type: string

@@ -210,7 +210,7 @@ paths:
                           type: string
                           maxLength: 64
                         additionalProperties: {}
-                        description: Options for the network that carries it, by adapter type.
+                        description: Options for the network that carries the message, by adapter type.
                     required:
                       - msgId
               required:

@@ -16,7 +16,7 @@ import {
 export const deviceReports = z
   .union([z.boolean(), z.literal('asked')], 'expected true, false or asked')
   .describe(
-    'Tells a device whether its message was delivered: for every message if true, or with `asked` for a JSON message that has `"report": true`.',
+    '[Tells a device](adapters/lwm2m.md#delivery-reports-to-a-device) whether its uplink was delivered: always with true, or with `asked` if the uplink is JSON with `"report": true`.',
   );
 
 export type DeviceReports = z.output<typeof deviceReports>;

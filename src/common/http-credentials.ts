@@ -7,22 +7,30 @@ export const bearerToken = z.string().regex(/^[\x21-\x7e]+$/, 'a token is printa
 
 export const httpCredentials = z
   .strictObject({
-    token: bearerToken.optional().describe('A fixed Bearer token.'),
+    token: bearerToken.optional().describe('A fixed Bearer token. Give exactly one of `token`, `basic` and `oauth2`.'),
     basic: z
-      .strictObject({ user: z.string().describe('User name.'), password: z.string().describe('Password.') })
+      .strictObject({ user: z.string().describe('The user name.'), password: z.string().describe('The password.') })
       .optional()
       .describe('HTTP Basic authentication.'),
     oauth2: z
       .strictObject({
-        tokenUrl: httpUrl.describe('The token endpoint.'),
-        clientId: z.string().describe('Client id.'),
-        clientSecret: z.string().describe('Client secret.'),
-        scope: z.string().optional().describe('Scope to ask for.'),
-        sendAs: z.enum(['header', 'body']).default('header').describe('Where the id and secret go in the request.'),
-        parameters: z.record(z.string(), z.string()).default({}).describe('More form fields, such as `audience`.'),
+        tokenUrl: httpUrl.describe('The URL of the token endpoint.'),
+        clientId: z.string().describe("The gateway's client id."),
+        clientSecret: z.string().describe("The gateway's client secret."),
+        scope: z.string().optional().describe('The scope to request. By default, none.'),
+        sendAs: z
+          .enum(['header', 'body'])
+          .default('header')
+          .describe('Whether the token request carries the client id and secret in a Basic header or in the body.'),
+        parameters: z
+          .record(z.string(), z.string())
+          .default({})
+          .describe('More form fields for the token request, such as `audience`.'),
       })
       .optional()
-      .describe('OAuth2 client credentials. The token is cached, and fetched again once on a 401.'),
+      .describe(
+        'The OAuth2 client credentials grant. The gateway caches the token, and fetches a new token once after a 401.',
+      ),
   })
   .refine((auth) => Object.values(auth).filter(Boolean).length === 1, 'give one of token, basic and oauth2');
 

@@ -65,7 +65,9 @@ export const baseUrl = httpUrl.transform((text) => text.replace(/\/+$/, ''));
 export const callbackSecret = z
   .string()
   .regex(/^[\w-]{16,128}$/, 'expected 16 to 128 letters, digits, - or _')
-  .describe('The SECRET in the callback URL, `http.publicUrl/callbacks/NAME/SECRET`. Random by default.');
+  .describe(
+    'The secret in the callback URL `http.publicUrl/callbacks/NAME/SECRET`. By default, the gateway generates a secret.',
+  );
 
 let baseDirectory = '.';
 
@@ -139,4 +141,4 @@ export const networkOptions = z
       return false;
     }
   }, `may have at most ${maxNetworkOptionsLength} characters`)
-  .describe('Options for the network that carries it, by adapter type.');
+  .describe('Options for the network that carries the message, by adapter type.');

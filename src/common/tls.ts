@@ -33,13 +33,15 @@ function checkFiles(files: Files, context: z.RefinementCtx): void {
 
 export const serverTls = z
   .strictObject({
-    cert: filePath.describe('Certificate chain in PEM. A changed file is picked up without a restart.'),
-    key: filePath.describe('Private key in PEM.'),
-    clientCa: filePath.optional().describe('Turns on mutual TLS: clients are checked against these authorities.'),
+    cert: filePath.describe('The certificate chain, in PEM. A changed file is loaded without a restart.'),
+    key: filePath.describe("The certificate's private key, in PEM."),
+    clientCa: filePath
+      .optional()
+      .describe("Turns on mutual TLS. A client's certificate must chain to one of these authorities."),
     clientCert: z
       .enum(['required', 'optional'])
       .default('required')
-      .describe('With `clientCa`: whether a client without a certificate may connect.'),
+      .describe('With `clientCa`: whether a client must present a certificate.'),
   })
   .superRefine((tls, context) => checkFiles({ ...tls, ca: tls.clientCa }, context));
 
@@ -84,11 +86,23 @@ export function followCertificates(
 
 export const clientTls = z
   .strictObject({
-    ca: filePath.optional().describe("Authorities to trust, in PEM, in place of the system's."),
-    cert: filePath.optional().describe('Client certificate for mutual TLS, read again for each new connection.'),
-    key: filePath.optional().describe('Its private key.'),
-    servername: z.string().optional().describe("The name expected in the peer's certificate, if not the host."),
-    verify: z.boolean().default(true).describe('False accepts any certificate; for a laboratory only.'),
+    ca: filePath
+      .optional()
+      .describe("The certificate authorities to trust, in PEM. By default, the system's authorities and Node's own."),
+    cert: filePath
+      .optional()
+      .describe(
+        'The client certificate for mutual TLS, in PEM. The gateway reads the file again for each new connection.',
+      ),
+    key: filePath.optional().describe("The client certificate's private key, in PEM."),
+    servername: z
+      .string()
+      .optional()
+      .describe("The name that the server's certificate must have. By default, the host name."),
+    verify: z
+      .boolean()
+      .default(true)
+      .describe("Whether the server's certificate is verified. Set false only in a laboratory."),
   })
   .superRefine(checkFiles);
 

@@ -17,20 +17,28 @@ export const configurationServerSettings = z
       .refine(hasNoCredentials, 'must not hold a user name or password')
       .transform((text) => text.replace(/\/+$/, ''))
       .optional()
-      .describe("A SEAL server by CoAP, or one of ours by HTTP. By default, this gateway's MSGin5G Server."),
-    auth: httpCredentials.optional().describe('For HTTP. Without `url`, `server.auth` is used.'),
-    tls: clientTls.optional().describe('For HTTPS. Without `url`, `server.tls` is used.'),
-    identity: identifier.optional().describe('For `coaps://`: the PSK identity; by default, `gateway.id`.'),
+      .describe(
+        "The URL of a SEAL server (CoAP), or of this product's built-in server (HTTP). By default, this gateway's MSGin5G Server.",
+      ),
+    auth: httpCredentials
+      .optional()
+      .describe('The credentials for an HTTP server. If `url` is left out, the default is `server.auth`.'),
+    tls: clientTls
+      .optional()
+      .describe('TLS settings for an HTTPS server. If `url` is left out, the default is `server.tls`.'),
+    identity: identifier.optional().describe('The PSK identity for a `coaps://` server. By default, `gateway.id`.'),
     key: z
       .string()
       .regex(/^([\da-f]{2}){1,64}$/i, 'expected 1 to 64 octets in hex')
       .optional()
-      .describe('For `coaps://`: the pre-shared key, in hex.'),
-    serviceId: identifier.default(defaultServiceId).describe('The VAL service that is asked about.'),
+      .describe('The pre-shared key for a `coaps://` server, in hex.'),
+    serviceId: identifier.default(defaultServiceId).describe('The VAL service for which the gateway asks for ids.'),
     ueId: identifier
       .refine((text) => text.includes('{address}'), 'must hold {address}')
       .default('{gateway}/{adapter}/{address}')
-      .describe("How a device's UE ID is made of `gateway.id` and its first route. Another UE ID gets another id."),
+      .describe(
+        "The template for a device's UE ID, filled in from `gateway.id` and the first route. If the UE ID changes, the device gets a new id.",
+      ),
   })
   .refine(
     ({ url, key }) => (key !== undefined) === Boolean(url?.startsWith('coaps:')),

@@ -16,30 +16,38 @@ export interface ConfiguredAdapter {
 export type Adapters = Map<string, ConfiguredAdapter>;
 
 export const recipient = z.strictObject({
-  addrType: z.enum(['UE', 'AS', 'GROUP', 'TOPIC', 'BC']).describe('The kind of address.'),
-  addr: identifier.describe('The address.'),
+  addrType: z
+    .enum(['UE', 'AS', 'GROUP', 'TOPIC', 'BC'])
+    .describe('`UE` for a device, `AS` for an application, `GROUP`, `TOPIC`, or `BC` for a broadcast area.'),
+  addr: identifier.describe("The recipient's id."),
 });
 
 export const payload = z
   .enum(payloadEncodings)
   .optional()
-  .describe("How `payload` holds the device's bytes; by default, as the adapter says, else text.");
+  .describe(
+    "The encoding of the device's bytes in a message's `payload`. By default, the adapter's encoding, or else `text`.",
+  );
 
 export const recipients = z.array(identifier).max(100);
 
 export const ownRecipients = recipients
   .optional()
-  .describe('The destinations that a device may name; `*` matches any text. By default, `uplink.recipients`.');
+  .describe(
+    'The destinations that the device may name in an uplink. `*` matches any text. By default, `uplink.recipients`.',
+  );
 
 const availability = z
   .strictObject({
     start: z.iso
       .datetime({ offset: true, error: 'expected a date and time such as 2030-01-31T02:00:00Z' })
       .transform((text) => Date.parse(text))
-      .describe('When the first window opens.'),
-    duration: duration.refine((ms) => ms > 0, 'must be more than 0').describe('How long a window stays open.'),
-    every: duration.optional().describe('From one opening to the next; without it, the window opens once.'),
-    maxSize: size.optional().describe('The largest payload that the device takes.'),
+      .describe('When the first window opens, such as `2030-01-31T02:00:00Z`.'),
+    duration: duration.refine((ms) => ms > 0, 'must be more than 0').describe('How long each window stays open.'),
+    every: duration
+      .optional()
+      .describe("The time from one window's opening to the next. If left out, the window opens only once."),
+    maxSize: size.optional().describe('The largest payload that the device accepts.'),
   })
   .refine(
     (window) => window.every === undefined || window.every >= window.duration,
@@ -47,38 +55,64 @@ const availability = z
   );
 
 export const fleetSettings = {
-  tags: tags.optional().describe('Your own names and values, such as `zone: "7"`. Lists and groups select by tags.'),
+  tags: tags
+    .optional()
+    .describe('Labels of your choice, such as `zone: "7"`. Lists, groups and jobs select devices by their tags.'),
   silentAfter: duration
     .refine((ms) => ms >= 1000 && ms <= 3650 * 86_400_000, 'expected at least 1s and at most 3650d')
     .optional()
-    .describe('A device counts as silent when nothing has been heard from it for this long. By default, never.'),
-  decoder: filePath.optional().describe("A script with `decodeUplink(input)`, which decodes the device's uplinks."),
+    .describe(
+      'The device counts as silent when the gateway has not heard from the device for this long. By default, never.',
+    ),
+  decoder: filePath
+    .optional()
+    .describe("A script that defines `decodeUplink(input)`, and turns the device's uplinks into JSON."),
 };
 
 export const deviceProfile = z.strictObject({
-  uplink: recipient.optional().describe("Where the device's uplinks go when no rule says."),
-  availability: availability.optional().describe('Messages are held outside these windows.'),
-  storeAndForward: z.boolean().optional().describe('False fails a message at once when the device is unavailable.'),
-  topics: z.array(identifier).max(100).optional().describe('Topics that the device subscribes to.'),
+  uplink: recipient
+    .optional()
+    .describe(
+      "The recipient of the device's uplinks, unless the device names a recipient or one of `uplink.rules` matches.",
+    ),
+  availability: availability
+    .optional()
+    .describe(
+      'The time windows in which the device listens. Outside the windows, messages are held. By default, the device always listens.',
+    ),
+  storeAndForward: z
+    .boolean()
+    .optional()
+    .describe(
+      "With false, a message fails at once if the device is unavailable. By default, each message's sender decides.",
+    ),
+  topics: z.array(identifier).max(100).optional().describe('The topics to which the device is subscribed.'),
   recipients: ownRecipients,
   ...fleetSettings,
-  server: identifier.optional().describe('The id of its home server in `server.others`, whatever their `devices` say.'),
+  server: identifier
+    .optional()
+    .describe("The `id` of the device's home server in `server.others`. Overrides the servers' `devices`."),
 });
 
 export const routeEntry = z.strictObject({
   adapter: identifier.describe('The name of an adapter.'),
-  address: identifier.describe("The device's address there."),
-  secret: z.string().min(1).max(1024).optional().describe('Its password or key, where the adapter uses one.'),
-  options: z.record(z.string(), z.unknown()).optional().describe("The adapter's settings for this device alone."),
+  address: identifier.describe("The device's address on that adapter, such as a phone number."),
+  secret: z.string().min(1).max(1024).optional().describe("The device's password or key, if the adapter needs one."),
+  options: z
+    .record(z.string(), z.unknown())
+    .optional()
+    .describe('Options for this route alone. Each adapter type lists its options below.'),
 });
 
 export const deviceEntry = z.strictObject({
-  id: identifier.optional().describe('UE Service ID. It is required, unless a `configurationServer` gives it.'),
+  id: identifier
+    .optional()
+    .describe("The device's id (its UE Service ID). Required, unless a `configurationServer` assigns the id."),
   routes: z
     .array(routeEntry)
     .min(1, 'a device needs at least one route')
     .max(8)
-    .describe('In the order in which they are tried.'),
+    .describe('Up to 8 ways to reach the device, in the order in which the gateway tries them.'),
   payload,
   ...deviceProfile.shape,
 });

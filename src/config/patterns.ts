@@ -20,27 +20,33 @@ export const patternEntry = z
   .strictObject({
     id: identifier
       .refine((text) => text.split('{address}').length === 2, 'must hold {address} once')
-      .describe('A template such as `tel:{address}`.'),
-    adapter: identifier.optional().describe('The adapter that reaches these devices.'),
+      .describe('The template for the id of each new device, such as `tel:{address}`.'),
+    adapter: identifier
+      .optional()
+      .describe("The adapter that reaches the pattern's devices. Give either `adapter` or `adapters`."),
     adapters: z
       .array(identifier)
       .min(1)
       .max(8)
       .optional()
-      .describe('In place of `adapter`: several, in the order in which they are tried.'),
+      .describe('Several adapters, in the order in which the gateway tries them.'),
     weights: z
       .record(identifier, z.number().positive().max(1_000_000))
       .optional()
-      .describe('By name: these of `adapters` share the addresses in proportion, and the others follow them.'),
+      .describe(
+        'A weight for some of `adapters`, by name. The weighted adapters share the addresses in proportion, and the others are fallbacks.',
+      ),
     prefixes: z
       .array(identifier)
       .min(1)
-      .describe('Only addresses that start with one of these become devices. The longest prefix of all patterns wins.'),
+      .describe(
+        'The pattern covers the addresses that start with one of these prefixes. Among all patterns, the longest prefix wins.',
+      ),
     forget: z
       .boolean()
       .optional()
       .describe(
-        'Whether a device is removed once none of its messages is kept. By default it stays with `adapter`; with `adapters` it goes, where it can be reached as before.',
+        'Removes a device once the history has none of its messages. By default off with `adapter`, and on with `adapters` [where that is safe](../guides/devices.md#patterns).',
       ),
     payload,
     recipients: ownRecipients,

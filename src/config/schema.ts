@@ -20,53 +20,68 @@ import { patternEntry } from './patterns.ts';
 
 const count = z.int().min(1);
 
-const insecure = z
-  .boolean()
-  .default(false)
-  .describe('Allows a listener beyond loopback without TLS or authentication.');
+const insecure = z.boolean().default(false).describe('Allows `listen` beyond loopback without TLS or authentication.');
 
 const gateway = z.strictObject({
-  id: identifier.describe('MGW Service ID.'),
-  dataDir: filePath.prefault(defaultDataDir).describe('Holds the SQLite database and the admin token.'),
-  nodeName: identifier.optional().describe('How `status` names this process; by default, host name and port.'),
-  drainTimeout: timeout.prefault('20s').describe('How long work under way may take to end, at a stop or a reload.'),
+  id: identifier.describe("This gateway's id (its MGW Service ID), such as `mgw@example.net`."),
+  dataDir: filePath
+    .prefault(defaultDataDir)
+    .describe('The directory that holds the SQLite database and the admin token.'),
+  nodeName: identifier
+    .optional()
+    .describe("This process's name in `status`. By default, the host name and the port of `http.listen`."),
+  drainTimeout: timeout
+    .prefault('20s')
+    .describe('How long a stop or a reload waits for the attempts that are under way.'),
   multiTenant: z
     .boolean()
     .optional()
     .describe(
-      'Treats the applications as strangers to each other: order for each originator and priority, limits for each copy, private groups, and opt-out for each application. Off by default.',
+      'Isolates the applications from each other: [order, quotas, groups and opt-outs](../concepts/tenants.md). Off by default.',
     ),
 });
 
 const http = z.strictObject({
-  listen: endpoint.prefault('127.0.0.1:8538').describe('For the MSGin5G APIs and for callbacks.'),
+  listen: endpoint
+    .prefault('127.0.0.1:8538')
+    .describe("The address of the listener for applications, other servers and networks' callbacks."),
   publicUrl: baseUrl
     .optional()
-    .describe('How the server and the NEF reach this listener; by default, made from `listen`.'),
-  tls: serverTls.optional().describe('Serves HTTP/1.1 and HTTP/2 over TLS.'),
+    .describe(
+      'The URL at which other servers and networks reach this listener. By default, the URL is made from `listen`.',
+    ),
+  tls: serverTls
+    .optional()
+    .describe('Serves HTTP/1.1 and HTTP/2 over TLS. By default, the listener serves plain HTTP.'),
   auth: inboundAuth
     .optional()
-    .describe('Who may call the `/msgg-*` routes. With the built-in server they are closed without it.'),
+    .describe(
+      "Who may call the gateway's `/msgg-*` routes. If left out, the routes are closed with the built-in server, and otherwise open.",
+    ),
   trustedProxies: trustedProxies
     .optional()
-    .describe('Addresses or ranges of the balancers whose `X-Forwarded-For` names the caller. By default, none.'),
+    .describe('The IP addresses or ranges of the load balancers whose `X-Forwarded-For` is trusted. By default, none.'),
   insecure,
 });
 
 const admin = z.strictObject({
-  listen: endpoint.prefault(defaultAdminListen).describe('For health, metrics, the console and the admin API.'),
+  listen: endpoint
+    .prefault(defaultAdminListen)
+    .describe('The address of the listener for health checks, metrics, the console and the admin API.'),
   token: bearerToken
     .optional()
-    .describe('By default one is made at the first start, in `admin.token` in the data directory.'),
+    .describe(
+      'The admin token. By default, the first start generates a token, and writes the file `admin.token` in the data directory.',
+    ),
   users: z
     .record(identifier, bearerToken)
     .default({})
-    .describe('More tokens, by the name under which their changes are logged.'),
+    .describe('More tokens with all rights, by user name. The audit log shows that name.'),
   readers: z
     .record(identifier, bearerToken)
     .default({})
-    .describe('Tokens that change nothing and see no payloads, by name.'),
-  tls: serverTls.optional().describe('Serves it over TLS.'),
+    .describe('Read-only tokens, by user name. A reader sees no payloads.'),
+  tls: serverTls.optional().describe('Serves the admin listener over TLS. By default, the listener serves plain HTTP.'),
   insecure,
 });
 
@@ -76,13 +91,13 @@ const store = z.strictObject({
     .regex(/^postgres(ql)?:\/\//, 'expected a URL that starts with postgres://')
     .optional()
     .describe(
-      'A PostgreSQL database that several nodes share; of several hosts, the one that takes writes. By default, SQLite in the data directory.',
+      'A PostgreSQL URL. Of several hosts, a node uses the first that takes writes. By default, the store is SQLite in `gateway.dataDir`.',
     ),
-  tls: clientTls.optional().describe("Requires TLS towards PostgreSQL, in place of the URL's `ssl…` parameters."),
+  tls: clientTls.optional().describe("Requires TLS to PostgreSQL, and replaces the URL's `ssl…` parameters."),
   disk: filePath
     .optional()
     .describe(
-      "A directory on the file system of PostgreSQL's data. The gateway then watches that disk as it watches SQLite's.",
+      "A directory on the file system of PostgreSQL's data, for `limits.diskReserve`. By default, PostgreSQL's disk is not watched.",
     ),
 });
 
@@ -90,118 +105,149 @@ const uplink = z.strictObject({
   rules: z
     .array(
       z.strictObject({
-        adapter: identifier.optional().describe('Matches uplinks on this adapter.'),
-        dialled: identifier.optional().describe('Matches uplinks to this number of ours.'),
-        keyword: identifier.optional().describe('Matches uplinks with this first word, in any case.'),
-        to: recipient.describe('Where they go.'),
-        appId: identifier.optional().describe('The application id that they are given.'),
+        adapter: identifier.optional().describe('The rule matches only uplinks that came in on this adapter.'),
+        dialled: identifier.optional().describe('The rule matches only uplinks that the device sent to this number.'),
+        keyword: identifier
+          .optional()
+          .describe('The rule matches only uplinks whose first word is this keyword, in upper or lower case.'),
+        to: recipient.describe('The recipient of the matching uplinks.'),
+        appId: identifier.optional().describe('The `appId` that the matching uplinks get.'),
       }),
     )
     .default([])
-    .describe('The first rule whose conditions all hold decides.'),
-  default: recipient.optional().describe('For an uplink that nothing else routes.'),
+    .describe('Routing rules. The first rule whose conditions all match chooses the recipient.'),
+  default: recipient
+    .optional()
+    .describe(
+      'The recipient of an uplink that nothing else routes. If left out, such an uplink becomes a dead letter.',
+    ),
   recipients: recipients
     .optional()
     .describe(
-      'What a device without `recipients` of its own may name as a destination; `*` matches any text. By default, anything.',
+      'The destinations that a device may name, unless the device has its own `recipients`. `*` matches any text. By default, any.',
     ),
 });
 
 const limits = z.strictObject({
-  requestSize: size.prefault('1MiB').describe('An HTTP request body.'),
-  requestTimeout: timeout.prefault('30s').describe('The time in which an HTTP request must arrive whole.'),
-  connections: count.default(4096).describe('Open connections on each HTTP listener.'),
-  payloadSize: size.prefault('64KiB').describe('A payload, after reassembly.'),
-  queuedPerDevice: count.default(10_000).describe('Messages that wait for one device, or from one.'),
-  queuedTotal: count.default(5_000_000).describe('Messages without a final outcome, not counting reports.'),
+  requestSize: size.prefault('1MiB').describe('The largest request body on `http.listen`.'),
+  requestTimeout: timeout.prefault('30s').describe('How long a client may take to send a whole HTTP request.'),
+  connections: count.default(4096).describe('The most open connections on each HTTP listener.'),
+  payloadSize: size
+    .prefault('64KiB')
+    .describe('The largest payload of a message, after reassembly, as the API carries the payload.'),
+  queuedPerDevice: count
+    .default(10_000)
+    .describe('The most messages that may wait for one device, or from one device.'),
+  queuedTotal: count.default(5_000_000).describe('The most messages without a final outcome. Reports do not count.'),
   diskReserve: size
     .optional()
     .describe(
-      "The room on the store's disk below which new messages are refused; on SQLite, plus 1 KiB for each open message. By default 5% of the disk, between 16 and 256 MiB.",
+      'The free disk space below which new messages are refused. SQLite adds 1 KiB for each open message. By default 5% of the disk, from 16 to 256 MiB.',
     ),
   deadLetters: count
     .default(100_000)
-    .describe('Dead letters of known devices; at the limit, what would be one is refused instead.'),
+    .describe(
+      'The most dead letters from known devices. At the limit, an uplink that would become a dead letter is not acknowledged.',
+    ),
   strangersLetters: count
     .optional()
     .describe(
-      'Dead letters from unknown senders; further ones are counted and dropped. By default, as many as `deadLetters`.',
+      'The most dead letters from unknown senders. Further letters are counted and dropped. By default, the value of `deadLetters`.',
     ),
   blockList: count
     .default(1_000_000)
-    .describe('Numbers on the block list; at the limit, a STOP is refused unless it is from a listed device.'),
-  reassemblies: count.default(100_000).describe('Messages of which only some segments or parts have come.'),
-  earlyReceipts: count.default(100_000).describe('Receipts kept for an answer that has not come yet.'),
-  timeToLive: duration.prefault('24h').describe("A message's longest life; `exprTime` can only shorten it."),
-  scheduleAhead: duration.prefault('366d').describe("How far ahead a message's delivery time may be."),
+    .describe('The most numbers on the block list. At the limit, the gateway takes a STOP only from a listed device.'),
+  reassemblies: count.default(100_000).describe('The most long messages that may be incomplete at once.'),
+  earlyReceipts: count.default(100_000).describe('The most receipts that are kept because they match no message yet.'),
+  timeToLive: duration
+    .prefault('24h')
+    .describe('How long a message may wait before it expires. A sender can only shorten this time.'),
+  scheduleAhead: duration.prefault('366d').describe("How far in the future a message's delivery time may be."),
   history: duration
     .prefault('7d')
-    .describe('How long finished messages and dead letters are kept, and repeats recognised.'),
+    .describe('How long the gateway keeps finished messages and dead letters, and recognises duplicates.'),
   pluginTimeout: timeout
     .prefault('30s')
     .describe('How long a plug-in may take to load, to start, to send one part, or to answer a callback.'),
 });
 
 const retry = z.strictObject({
-  initial: timeout.prefault('1s').describe('The first wait after a failure. It doubles, with jitter.'),
-  max: timeout.prefault('60s').describe('The longest wait.'),
+  initial: timeout.prefault('1s').describe('The wait before the first retry. The wait then doubles, with jitter.'),
+  max: timeout.prefault('60s').describe('The longest wait between two retries.'),
   unknownResends: z
     .int()
     .min(0)
     .max(100)
     .default(2)
-    .describe('Resends of an attempt whose fate is unknown. 0 fails it instead.'),
-  unknownDelay: duration.prefault('5s').describe('The wait for a late answer before such a resend.'),
-  receiptGrace: duration.prefault('1h').describe('How long after expiry a receipt is still awaited.'),
+    .describe(
+      'How many times a message is resent after an attempt with an unknown outcome. With 0, the message fails as `OUTCOME_UNKNOWN`.',
+    ),
+  unknownDelay: duration.prefault('5s').describe('How long the gateway waits for a late answer before such a resend.'),
+  receiptGrace: duration
+    .prefault('1h')
+    .describe("How long after a message's expiry the gateway still waits for the receipt."),
   earlyReceiptHold: duration
     .prefault('10m')
-    .describe('How long a receipt that matches nothing is kept for a late answer.'),
+    .describe(
+      "How long a receipt that matches no message is kept, in case the network's answer to the submission is late.",
+    ),
   heldRecheck: timeout
     .prefault('1h')
     .describe(
-      'How often a held message is tried although its device has given no sign; never for one that announces itself.',
+      'How often a message for an unreachable device is retried. An offline device that announces its return, as on MQTT, is not polled.',
     ),
-  fallbackAfter: duration.prefault('5s').describe('How long a link is down before its messages take their next route.'),
-  linkGrace: duration.prefault('60s').describe('How long a message without store and forward waits for a link.'),
+  fallbackAfter: duration
+    .prefault('5s')
+    .describe('How long a link must be down before its messages take their next route.'),
+  linkGrace: duration
+    .prefault('60s')
+    .describe('How long a message without store and forward waits for a link that is down.'),
 });
 
 const segmentation = z.strictObject({
   size: size
     .prefault('2048')
     .refine((octets) => octets >= 16, 'expected at least 16')
-    .describe('Longer payloads leave in segments of this size.'),
-  firstNumber: z.literal([0, 1]).default(1).describe('The number of the first segment, in both directions.'),
-  timeout: timeout.prefault('30s').describe('The silence after which missing segments are asked for.'),
+    .describe('The size of a segment. A longer payload goes to another server or gateway in segments.'),
+  firstNumber: z
+    .literal([0, 1])
+    .default(1)
+    .describe("The number of a message's first segment, both when sending and when receiving."),
+  timeout: timeout
+    .prefault('30s')
+    .describe('How long the gateway waits for the next segment before asking for the missing segments.'),
   recoveryAttempts: z
     .int()
     .min(0)
     .max(100)
     .default(2)
-    .describe('How often they are asked for before the message fails.'),
+    .describe('How many times the gateway asks for missing segments before the message fails.'),
   partsTimeout: timeout
     .prefault('10m')
-    .describe('The silence after which the parts of a long uplink become a dead letter.'),
+    .describe(
+      'How long the gateway waits for the next part of a long uplink, such as an SMS. The parts then become a dead letter.',
+    ),
 });
 
 const plan = z.enum(plans);
 
 const charging = z.strictObject({
-  plan: plan.default('message').describe('The plan of every payer that `payers` does not name.'),
+  plan: plan.default('message').describe('The plan of every originator that `payers` does not name.'),
   payers: z
     .array(
       z.strictObject({
-        ids: z.array(identifier).min(1).describe('Originators; `*` matches any text.'),
-        plan: plan.describe('Their plan.'),
+        ids: z.array(identifier).min(1).describe('The ids of the originators. `*` matches any text.'),
+        plan: plan.describe('The plan of these originators.'),
       }),
     )
     .default([])
-    .describe('The first entry that names an originator decides.'),
+    .describe('Plans for single originators. The first entry that matches an originator applies.'),
   keep: duration
     .prefault('400d')
     .describe(
-      'How long the gateway keeps a charging record, whether or not the record was read. With `chf`, the gateway also keeps a record until the CHF has accepted it.',
+      'How long a charging record is kept, read or not. With `chf`, a record also stays until the CHF has accepted the record.',
     ),
-  chf: chfSettings.optional().describe('A charging function (CHF) that gets each record.'),
+  chf: chfSettings.optional().describe("A 5G core's charging function (CHF), to which the gateway sends each record."),
 });
 
 const adapterName = z
@@ -215,36 +261,63 @@ export const configSchema = z
       .enum(['environment', 'none'])
       .optional()
       .describe(
-        '`environment`: outgoing HTTP heeds `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`. By default, no proxy is used.',
+        'With `environment`, outgoing HTTP follows `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`. By default, no proxy is used.',
       ),
     http: http.prefault({}),
     admin: admin.prefault({}),
     server: serverLinkSettings
-      .extend({ others: otherServers, builtin: builtinSettings.optional().describe('The built-in server.') })
+      .extend({
+        others: otherServers,
+        builtin: builtinSettings
+          .optional()
+          .describe('The settings of the built-in server. Cannot be combined with `server.url`.'),
+      })
       .prefault({}),
     store: store.prefault({}),
     plugins: z
       .array(z.string().min(1))
       .default([])
       .describe(
-        'Modules that add [adapter types](../guides/plugins.md): paths from this file, such as `./modem.js`, or package names.',
+        'Modules that add [adapter types](../guides/plugins.md). Each entry is a path, such as `./modem.js`, or a package name.',
       ),
     adapters: z.record(adapterName, z.looseObject({ type: z.string() })).default({}),
-    devices: z.array(deviceEntry).default([]),
-    patterns: z.array(patternEntry).default([]),
-    decoders: decoderSettings.prefault({}),
-    configurationServer: configurationServerSettings.optional(),
-    uplink: uplink.prefault({}),
-    charging: charging.optional(),
-    limits: limits.prefault({}),
-    retry: retry.prefault({}),
-    segmentation: segmentation.prefault({}),
+    devices: z
+      .array(deviceEntry)
+      .default([])
+      .describe('The [devices](../guides/devices.md) that the file lists. Imports and patterns can add more devices.'),
+    patterns: z
+      .array(patternEntry)
+      .default([])
+      .describe(
+        'A [pattern](../guides/devices.md#patterns) creates a device when the first message goes to or comes from an address in its range.',
+      ),
+    decoders: decoderSettings
+      .prefault({})
+      .describe("[Decoders](../guides/readings.md#decoders) are scripts that turn a device's bytes into JSON."),
+    configurationServer: configurationServerSettings
+      .optional()
+      .describe(
+        'A [configuration server](../guides/devices.md#ids-from-a-configuration-server) assigns an id to each device that has no `id`.',
+      ),
+    uplink: uplink
+      .prefault({})
+      .describe(
+        'These settings choose [where a message from a device goes](../guides/devices.md#where-an-uplink-goes).',
+      ),
+    charging: charging
+      .optional()
+      .describe('With this section, the gateway writes [charging records](../guides/charging.md).'),
+    limits: limits.prefault({}).describe('[Limits](limits.md) says what happens past each limit.'),
+    retry: retry
+      .prefault({})
+      .describe('These settings time the [retries](../concepts/guarantees.md#retries-and-waiting) of all queues.'),
+    segmentation: segmentation.prefault({}).describe('These settings say how long messages are split and reassembled.'),
     log: z
       .strictObject({
         level: z
           .enum(['debug', 'info', 'warn', 'error', 'silent'])
           .default('info')
-          .describe('JSON lines on standard output.'),
+          .describe('The lowest level that is logged. The log is JSON lines on standard output.'),
       })
       .prefault({}),
   })

@@ -12,12 +12,12 @@ export const decoderSettings = z.strictObject({
     .array(filePath)
     .default([])
     .describe(
-      'Scripts, or folders of `.js` files, that an imported device may have as its `decoder`, beside the scripts of `devices` and `patterns`.',
+      'Scripts, or folders of `.js` files, that an imported device may name as its `decoder`. The scripts of `devices` and `patterns` need no entry.',
     ),
   timeout: timeout
     .refine((ms) => ms <= 10_000, 'expected at most 10s')
     .prefault(defaultTimeout)
-    .describe('The time that a decoder has for one uplink.'),
+    .describe('How long a decoder may run for one uplink, at most 10 s.'),
 });
 
 export interface DecoderScripts {

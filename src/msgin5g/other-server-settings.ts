@@ -7,26 +7,36 @@ import { clientTls } from '../common/tls.ts';
 import type { InboundAuth } from './inbound-auth-settings.ts';
 
 const otherServer = z.strictObject({
-  id: identifier.describe("A name of your choice, which the server's queue and a device's `server` use."),
-  url: baseUrl.describe('Its API root.'),
+  id: identifier.describe(
+    "A name of your choice for this server. The server's queue and a device's `server` use this name.",
+  ),
+  url: baseUrl.describe("This server's API root."),
   devices: z
     .array(identifier)
     .max(1000)
     .default([])
-    .describe('It is the home of the devices with these ids; `*` matches any text.'),
-  token: bearerToken.optional().describe('The Bearer token that it presents.'),
+    .describe('The ids of the devices whose home is this server. `*` matches any text.'),
+  token: bearerToken
+    .optional()
+    .describe('The Bearer token that this server presents to the gateway. Give `token` or `clientId`.'),
   clientId: identifier
     .optional()
-    .describe('In place of `token`: the `sub` of its access tokens, or the common name of its certificate.'),
-  auth: httpCredentials.optional().describe('How the gateway authenticates to it. `server.auth` is not used.'),
-  tls: clientTls.optional().describe('TLS towards it and its token endpoint. `server.tls` is not used.'),
+    .describe("The `sub` in this server's access tokens, or the common name in its client certificate."),
+  auth: httpCredentials
+    .optional()
+    .describe('The credentials that the gateway presents to this server. `server.auth` does not apply.'),
+  tls: clientTls
+    .optional()
+    .describe('TLS settings for this server and its token endpoint. `server.tls` does not apply.'),
 });
 
 export const otherServers = z
   .array(otherServer)
   .max(16)
   .default([])
-  .describe('More outside servers beside `url`, each the home of some of the devices.');
+  .describe(
+    'Up to 16 more outside servers, in addition to `server.url`. Each server is the home of some of the devices.',
+  );
 
 export type OtherServer = z.output<typeof otherServer>;
 

@@ -13,7 +13,10 @@ function shapeOf(part: 'applicationSettings' | 'serverSettings'): object {
 
 // The frontends' keys are left out of the types: each frontend reads its own.
 export const applicationEntry = applicationFields.extend(shapeOf('applicationSettings') as Record<never, never>);
-const applications = z.array(applicationEntry).default([]).describe('Application servers.');
+const applications = z
+  .array(applicationEntry)
+  .default([])
+  .describe('The applications that may send and receive messages.');
 const withFrontends = serverFields.extend({ applications, ...shapeOf('serverSettings') });
 
 function firstDuplicate(values: (string | undefined)[]): number {

@@ -3,9 +3,11 @@
 export const failureCodes = {
   UNKNOWN_RECIPIENT: 'No device, application, group, topic or area has this address.',
   NO_ROUTE: 'The recipient has no route that can carry the message.',
-  NOT_ALLOWED: 'The originator may not send to this recipient.',
-  RECIPIENT_BLOCKED: 'The number is on the block list: its owner opted out, or an operator put it there.',
-  PAYLOAD_INVALID: 'The payload is not in the encoding that is set for the device.',
+  NOT_ALLOWED: "The originator lacks a right: to this recipient, or to the message's sender name, topic or LwM2M path.",
+  RECIPIENT_BLOCKED:
+    "The number is on the block list, because the phone's user opted out or an operator blocked the number.",
+  PAYLOAD_INVALID:
+    "The payload is not in the device's encoding, or the route cannot carry this payload or its options.",
   PAYLOAD_TOO_LARGE: 'The payload is above a limit of the route or of the gateway.',
   NETWORK_REJECTED: 'The network refused to take the message.',
   DELIVERY_FAILED: 'The network took the message, then reported that it could not deliver it.',
@@ -14,7 +16,7 @@ export const failureCodes = {
   DEVICE_REMOVED: 'The device was removed while the message waited.',
   LINK_DOWN: 'The link stayed down for longer than `retry.linkGrace`, and store and forward is off.',
   SERVER_REJECTED: 'The server, application or gateway at the next hop refused the message.',
-  QUEUE_FULL: 'A queue limit was reached.',
+  QUEUE_FULL: "A queue's limit, or the sender's rate or quota, was reached.",
   REASSEMBLY_FAILED: 'Segments or parts were still missing when the time was up.',
   MESSAGE_CONFLICT: 'The recipient already has another message with this id from this originator.',
   CANCELLED: 'An operator, or the application that sent the message, cancelled it.',

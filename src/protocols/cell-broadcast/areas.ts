@@ -17,34 +17,40 @@ export const areaShape = {
       `${reserved.first} to ${reserved.last} are for public warnings and SIM download; 40960 to 45055 are the operator's own`,
     )
     .describe(
-      'The message identifier, or channel, that devices listen to. 4096 to 6399 are refused, and other reserved ones get a warning.',
+      'The [message identifier](adapters/cbsp.md#message-identifiers), or channel, that handsets listen to. 4096 to 6399 are refused, and other reserved values get a warning.',
     ),
   repetitionPeriod: z
     .int()
     .min(1)
     .max(4095)
     .default(15)
-    .describe('From one airing to the next, in units of 1.883 s. A message with more pages than this gets one a page.'),
+    .describe(
+      "The time between two broadcasts of a message, in units of 1.883 s. The gateway raises the period to the message's number of pages.",
+    ),
   count: z
     .int()
     .min(0)
     .max(65_535)
     .default(3)
-    .describe('How often a message is aired. 0 asks for repeats until its life ends.'),
+    .describe('How many times a message is broadcast. 0 repeats the message until its `lifetime` or its expiry.'),
   lifetime: timeout
     .optional()
     .describe(
-      'A message is withdrawn after this long, or at its expiry. By default, one period after its last airing.',
+      'How long a broadcast stays live, at most until its message expires. By default, until one period after its last broadcast.',
     ),
   geographicalScope: z
     .enum(['network', 'location-area', 'cell', 'cell-immediate'])
     .default('network')
-    .describe('A handset shows a message again once it has left this. `cell-immediate` also asks for display at once.'),
+    .describe(
+      'The region that a handset must leave before it shows the same message again. `cell-immediate` also asks for immediate display.',
+    ),
   originators: z
     .array(identifier)
     .min(1, 'an empty list would refuse everyone; leave it out to allow everyone')
     .optional()
-    .describe('The service ids that may broadcast here. Without it, anyone who can reach the gateway may.'),
+    .describe(
+      'The ids of the senders that may broadcast in this area. By default, every sender that can reach the gateway.',
+    ),
 };
 
 export type Area = z.output<z.ZodObject<typeof areaShape>>;
@@ -57,12 +63,16 @@ export function broadcastShape<OwnArea extends z.ZodType<Area>>(
   payload: z.ZodDefault<z.ZodEnum<{ text: 'text'; base64: 'base64'; hex: 'hex' }>>;
 } {
   return {
-    areas: z.record(identifier, area).describe('By Broadcast Area ID, which is the `addr` of a message to `BC`.'),
-    defaultArea: identifier.optional().describe('Takes broadcasts that have no `destAddr`. Without it they get 400.'),
+    areas: z
+      .record(identifier, area)
+      .describe('The broadcast areas, by id. A message names its area in `addr`, with the address type `BC`.'),
+    defaultArea: identifier
+      .optional()
+      .describe('The area for a broadcast without `destAddr`. If left out, such a request gets 400.'),
     payload: z
       .enum(['text', 'base64', 'hex'])
       .default('text')
-      .describe('How `payload` is read. `base64` and `hex` are aired as 8-bit data.'),
+      .describe("The encoding of a message's `payload`. `base64` and `hex` payloads are broadcast as 8-bit data."),
   };
 }
 

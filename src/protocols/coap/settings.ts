@@ -9,22 +9,43 @@ export const coapSettings = z.strictObject({
   ackTimeout: timeout
     .refine((ms) => ms <= 600_000, 'expected at most 10m')
     .prefault('2s')
-    .describe('The first wait for an acknowledgement, which then doubles. Raise it for NB-IoT.'),
-  maxRetransmit: z.int().min(0).max(10).default(4).describe('How often a request is sent again.'),
-  responseTimeout: timeout.prefault('60s').describe('How long to wait for a response that the device has promised.'),
-  exchangeLifetime: timeout.prefault('247s').describe('How long message ids and unfinished transfers are remembered.'),
+    .describe(
+      'The first wait for an acknowledgement. The wait doubles with each retransmission. Raise this time for NB-IoT.',
+    ),
+  maxRetransmit: z
+    .int()
+    .min(0)
+    .max(10)
+    .default(4)
+    .describe('How many times an unacknowledged request is retransmitted.'),
+  responseTimeout: timeout
+    .prefault('60s')
+    .describe('How long the gateway waits for a separate response, after the device has acknowledged the request.'),
+  exchangeLifetime: timeout
+    .prefault('247s')
+    .describe('How long the gateway remembers CoAP message ids and unfinished block-wise transfers.'),
   blockSize: z
     .int()
     .refine((octets) => [16, 32, 64, 128, 256, 512, 1024].includes(octets), 'expected a power of two from 16 to 1024')
     .default(1024)
-    .describe('A longer downlink goes in blocks of this many octets, or smaller ones if the device asks.'),
-  maxBodySize: size.prefault('128KiB').describe('The longest request or value that a device may send, in all.'),
-  maxTransfers: count.default(500).describe('Block-wise requests being received at once; the oldest gives way.'),
-  maxRemembered: count.default(200_000).describe('Messages remembered in order to recognise their repeats.'),
+    .describe(
+      'The block size for a long downlink, in octets: a power of two from 16 to 1,024. A device may ask for smaller blocks.',
+    ),
+  maxBodySize: size
+    .prefault('128KiB')
+    .describe('The largest request or value that a device may send, with all its blocks.'),
+  maxTransfers: count
+    .default(500)
+    .describe('The most block-wise transfers under way at once. At the limit, the oldest transfer is dropped.'),
+  maxRemembered: count
+    .default(200_000)
+    .describe('The most CoAP messages that the gateway remembers in order to recognise duplicates.'),
   reusedMessageId: z
     .enum(['new', 'repeat'])
     .default('new')
-    .describe('What a message is that differs from a recent one with its id. RFC 7252 says repeat, which loses it.'),
+    .describe(
+      'How to treat a different message with a recently used message id. `repeat` follows RFC 7252, and so loses the message.',
+    ),
 });
 
 export const dtlsLimits = z.strictObject({
@@ -34,14 +55,24 @@ export const dtlsLimits = z.strictObject({
     .describe(
       'Offers Connection ID (RFC 9146), so that a session survives a new port and a restart. Needs mbedTLS 3.6.',
     ),
-  maxSessions: count.default(10_000).describe('Open sessions; the one that has been silent for longest gives way.'),
-  maxHandshakes: count.default(500).describe('Handshakes under way; the oldest gives way.'),
+  maxSessions: count
+    .default(10_000)
+    .describe('The most open sessions. At the limit, the longest idle session is dropped.'),
+  maxHandshakes: count
+    .default(500)
+    .describe('The most handshakes under way at once. At the limit, the oldest handshake is dropped.'),
   handshakeTimeout: timeout.prefault('60s').describe('How long a handshake may take.'),
-  idleTimeout: timeout.prefault('2d').describe("Ends a silent session. Keep it above the devices' lifetime."),
+  idleTimeout: timeout
+    .prefault('2d')
+    .describe(
+      "How long a session may be idle before the gateway ends the session. Keep this time above the devices' registration lifetime.",
+    ),
   closeNotify: z
     .boolean()
     .default(false)
-    .describe('Tells a device when the gateway ends its session. Most then reconnect sooner, but some hang.'),
+    .describe(
+      'Sends a device `close_notify` when the gateway ends its session. Most devices then reconnect sooner, but some devices hang.',
+    ),
 });
 
 export const uriWith = (scheme: string): z.ZodString =>

@@ -15,25 +15,35 @@ export const supportedFeatures = z.string().regex(/^[0-9a-fA-F]+$/, 'expected a 
 
 export const splitAt = size
   .optional()
-  .describe('Cuts a longer payload into pieces of this size, with no header. Only for devices that can join them.');
+  .describe(
+    'Splits a longer payload into pieces of this size. The pieces have no header, so the device must know how to join them.',
+  );
 
 export const nefShape = {
   url: baseUrl
     .refine((url) => !/[?#]/.test(url), 'must not have a query or a fragment')
-    .describe("The NEF's or SCEF's API root."),
+    .describe('The API root of the NEF or SCEF.'),
   scsAsId: identifier
     .refine((id) => !/^\.\.?$/.test(id), 'must not be . or ..')
-    .describe('The SCS/AS identifier that the network operator gave this gateway.'),
-  auth: httpCredentials.optional().describe('How the gateway proves who it is; for mutual TLS, see `tls`.'),
-  tls: clientTls.optional().describe('Authorities to trust, and a client certificate for mutual TLS.'),
-  window: z.int().min(1).max(1000).default(32).describe('Requests open at once.'),
+    .describe('The SCS/AS identifier that the mobile operator gave this gateway.'),
+  auth: httpCredentials
+    .optional()
+    .describe('The credentials that the gateway presents to the NEF. For mutual TLS, see `tls`.'),
+  tls: clientTls
+    .optional()
+    .describe('TLS settings: the authorities to trust, and a client certificate for mutual TLS.'),
+  window: z.int().min(1).max(1000).default(32).describe('The most requests that each node has open at once.'),
   timeout: timeout.prefault('30s').describe('How long the NEF may take to answer a request.'),
   checkEvery: timeout
     .prefault('30s')
-    .describe('How often the link is checked, and the longest pause while it is down.'),
+    .describe(
+      'How often the gateway checks the link. Also the longest wait between two checks while the link is down.',
+    ),
   recallAfter: timeout
     .optional()
-    .describe('A message that waits in the network for this long is recalled, if its device has another route.'),
+    .describe(
+      "How long a message may wait in the network before the gateway recalls it for the device's next route. By default, never.",
+    ),
   splitAt,
 };
 

@@ -10,17 +10,24 @@ import { checkPhoneAddress, phoneSettings, readingSeparator } from './phones.ts'
 export const smsSettings = {
   sender: z
     .union([sender, z.array(sender).min(1).max(1000)])
-    .describe('Our number, short code or name. With a list, each originator keeps one of them towards a device.'),
-  maxParts: z.int().min(1).max(255).default(255).describe('A message that needs more SMS than this is refused.'),
+    .describe(
+      "The gateway's number, short code or name. With a list, each originator keeps one of the senders towards each device.",
+    ),
+  maxParts: z
+    .int()
+    .min(1)
+    .max(255)
+    .default(255)
+    .describe('The most SMS that one message may need. A longer message fails with `PAYLOAD_TOO_LARGE`.'),
   payload: z
     .enum(['text', 'base64', 'hex'])
     .default('text')
-    .describe('For devices that do not say. `base64` and `hex` are sent as binary SMS.'),
+    .describe('The payload encoding for devices that set none. `base64` and `hex` payloads are sent as binary SMS.'),
   ...phoneSettings,
   deviceReports: z
     .boolean()
     .default(false)
-    .describe('Answers each SMS from a device with an SMS that says whether it was delivered.'),
+    .describe("Answers each SMS from a device with an SMS that says whether the device's message was delivered."),
 };
 
 export type SmsSettings = z.output<z.ZodObject<typeof smsSettings>>;

@@ -25,8 +25,10 @@ const ownKeywords = z
   .strictObject({
     stop: keywords
       .default(['STOP', 'STOPALL', 'UNSUBSCRIBE', 'CANCEL', 'END', 'QUIT'])
-      .describe('Each puts the number that sends it on the block list.'),
-    start: keywords.default(['START', 'UNSTOP']).describe('Each takes it off again, unless an operator put it there.'),
+      .describe('The keywords that put the sending number on the block list.'),
+    start: keywords
+      .default(['START', 'UNSTOP'])
+      .describe("The keywords that take the sending number off the block list. They do not lift an operator's block."),
   })
   .refine(({ stop, start }) => !start.some((word) => stop.map(fold).includes(fold(word))), {
     path: ['start'],

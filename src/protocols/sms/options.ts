@@ -20,7 +20,7 @@ export const sender = z
 
 export const ports = z.strictObject({
   destination: applicationPort.describe('The port of the application on the device.'),
-  source: applicationPort.default(0).describe('The port that it answers to.'),
+  source: applicationPort.default(0).describe("The source port, to which the device's application answers."),
 });
 
 /** These tags carry the message itself, or have their own option. */
@@ -58,16 +58,29 @@ const tlvs = z.record(z.string(), hex).superRefine((given, context) => {
 
 export const sendOptions = z
   .strictObject({
-    from: sender.optional().describe("The sender, in place of the adapter's."),
-    class: z.int().min(0).max(3).optional().describe('The message class: 0 is flash, and 2 goes to the SIM.'),
-    protocolId: octet.optional().describe("`protocol_id`, in place of the adapter's."),
-    dataCoding: octet.optional().describe('`data_coding`. Text is encoded to match; bytes go as they are.'),
+    from: sender.optional().describe("The SMS sender, in place of the adapter's `sender`."),
+    class: z
+      .int()
+      .min(0)
+      .max(3)
+      .optional()
+      .describe('The message class, 0 to 3. Class 0 is a flash SMS, and class 2 goes to the SIM.'),
+    protocolId: octet.optional().describe("The `protocol_id`, in place of the adapter's `protocolId`."),
+    dataCoding: octet
+      .optional()
+      .describe(
+        'The `data_coding`. Text is encoded to match, and bytes are sent unchanged. By default, the gateway chooses by the content.',
+      ),
     udh: hex
       .refine(isHeader, `expected a length octet and whole elements of that length, ${maxHeaderSize} octets at most`)
       .optional()
-      .describe('A user data header in hex, with its length octet.'),
-    ports: ports.optional().describe("Application ports for this device, in place of the adapter's."),
-    tlvs: tlvs.optional().describe("Values in hex by tag, such as `0x1401`, beside or in place of the adapter's."),
+      .describe('A user data header in hex, including its length octet. At most 120 octets.'),
+    ports: ports.optional().describe("Application ports for this device, in place of the adapter's `ports`."),
+    tlvs: tlvs
+      .optional()
+      .describe(
+        "Up to 16 TLVs, as hex values by tag, such as `0x1401`. A tag here overrides the same tag in the adapter's `tlvs`.",
+      ),
   })
   .refine((given) => given.class === undefined || takesClass(given.dataCoding ?? 0), {
     path: ['class'],

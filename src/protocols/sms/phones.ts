@@ -13,11 +13,19 @@ export const phoneSettings = {
     .string()
     .refine(isCountry, 'expected a two-letter country code in capitals, such as US or GB')
     .optional()
-    .describe('The country whose national numbers are understood, in routes and from the network.'),
+    .describe(
+      "A country code such as `GB`. The gateway then understands that country's national numbers, in routes and from the network.",
+    ),
   optOut: optOut
     .optional()
-    .describe('True, or a mapping of keywords, lets phones opt out. The block list then holds on every SMS account.'),
-  replyWindow: duration.prefault('1h').describe('For how long an SMS from a device counts as a reply; 0 for never.'),
+    .describe(
+      'Lets phones opt out by STOP. Give true, or a mapping of keywords. The block list then applies to every SMS account.',
+    ),
+  replyWindow: duration
+    .prefault('1h')
+    .describe(
+      "How long after a downlink a phone's messages count as replies to that downlink's sender. 0 turns this routing off.",
+    ),
 };
 
 /** Returns the canonical form of a route's address. Throws a `RouteProblem`. */

@@ -15,11 +15,20 @@ import { groupServerSettings } from '../federation/seal/settings.ts';
 const patterns = z.array(identifier);
 
 const httpCaller = {
-  token: bearerToken.optional().describe('The Bearer token that it presents.'),
-  clientId: identifier.optional().describe('Its name in the access tokens of `jwt` or `capif`.'),
-  auth: httpCredentials.optional().describe('How the server authenticates to it.'),
-  tls: clientTls.optional().describe('TLS towards it.'),
-  window: z.int().min(1).max(10_000).default(64).describe('Requests on their way to it at once.'),
+  token: bearerToken.optional().describe('The Bearer token that this party presents to the built-in server.'),
+  clientId: identifier
+    .optional()
+    .describe("This party's name in OAuth2 access tokens. Needs `server.builtin.jwt` or `server.builtin.capif`."),
+  auth: httpCredentials
+    .optional()
+    .describe('The credentials that the built-in server presents when it calls this party.'),
+  tls: clientTls.optional().describe('TLS settings for the calls to this party.'),
+  window: z
+    .int()
+    .min(1)
+    .max(10_000)
+    .default(64)
+    .describe('The most deliveries to this party that each node has under way at once.'),
 };
 
 const signingSecret = z.string().superRefine((secret, context) => {
@@ -31,122 +40,179 @@ const signingSecret = z.string().superRefine((secret, context) => {
 });
 
 export const applicationFields = z.strictObject({
-  id: identifier.describe('AS Service ID. The application sends only as this.'),
+  id: identifier.describe("The application's id (its AS Service ID). The application can send only under this id."),
   ...httpCaller,
-  targetUri: httpUrl.optional().describe('Where its messages and reports go, unless it registers another.'),
+  targetUri: httpUrl
+    .optional()
+    .describe(
+      "The URL to which the server pushes the application's messages and reports. A URL that the application registers takes precedence.",
+    ),
   targetUriPrefixes: z
     .array(httpUrl)
     .optional()
-    .describe('It may register only a `targetUri` below one of these. A `dlr-url` must lie below one.'),
+    .describe(
+      'The URL prefixes allowed for a registered `targetUri`, a `dlr-url` and group events. By default, any URL, but no `dlr-url`.',
+    ),
   signingSecret: z
     .union([signingSecret, z.array(signingSecret).min(1).max(4)])
     .optional()
-    .describe('Signs its pushes as Standard Webhooks says; list two while changing over.'),
-  inbox: z.boolean().default(false).describe('It fetches its messages and reports, and has no `targetUri`.'),
-  recipients: patterns.optional().describe('It may write to and subscribe to only these; `*` matches any text.'),
+    .describe(
+      'The secret that signs each push, as in Standard Webhooks. To rotate the secret, list the old and the new secret.',
+    ),
+  inbox: z
+    .boolean()
+    .default(false)
+    .describe('The application fetches its messages and reports from an inbox, in place of pushes to `targetUri`.'),
+  recipients: patterns
+    .optional()
+    .describe('The ids that the application may write to and subscribe to. `*` matches any text. By default, any.'),
   senders: patterns
     .default([])
-    .describe('What it may give as the sender of an SMS; `*` matches any text. By default, nothing.'),
+    .describe('The SMS senders (`from`) that the application may use. `*` matches any text. By default, none.'),
   adapters: z
     .array(z.string().min(1))
     .refine((names) => new Set(names).size === names.length, 'names an adapter twice')
     .optional()
-    .describe("Of a device's SMS routes it takes only those on these adapters, in this order. By default, all."),
-  rate: z.number().positive().optional().describe("Messages a second, over all nodes; a second's worth at once."),
-  dailyQuota: z.int().min(0).optional().describe('Messages in a day of UTC, over all nodes.'),
+    .describe(
+      "The SMS adapters that the application may use, in the order to try them. By default, all of a device's SMS routes.",
+    ),
+  rate: z
+    .number()
+    .positive()
+    .optional()
+    .describe("The most messages a second, over all nodes, with bursts of one second's worth. By default, no limit."),
+  dailyQuota: z
+    .int()
+    .min(0)
+    .optional()
+    .describe('The most messages in one UTC day, over all nodes. By default, no limit.'),
   events: z
     .array(z.enum(deviceEventNames))
     .optional()
-    .describe('The events that it gets for the devices among its `recipients`. By default, none.'),
+    .describe(
+      'The [events](../guides/fleet.md#events) that the application gets for the devices among its `recipients`. By default, none.',
+    ),
   keepPayload: z
     .boolean()
     .optional()
-    .describe('False deletes the payload of each message to or from it when the message ends. By default, true.'),
+    .describe(
+      'With false, the gateway deletes the payload of each message to or from the application when the message ends. By default, true.',
+    ),
   reports: z
     .enum(['application', 'automatic'])
     .default('application')
-    .describe('Who reports on a message to it: itself, by `deliver-report`, or the server, on its 2xx.'),
+    .describe(
+      'Who reports on a message to the application: the application, by `deliver-report`, or the server, when the application acknowledges.',
+    ),
 });
 
 const remoteGateway = z.strictObject({
-  id: identifier.describe('Its MGW Service ID.'),
+  id: identifier.describe("The other gateway's id (its MGW Service ID)."),
   ...httpCaller,
-  url: baseUrl.optional().describe('Its API root; without it, the one that its registrations give.'),
-  areas: z.array(identifier).default([]).describe('The Broadcast Area IDs that it serves.'),
-  devices: patterns.optional().describe('It may register only these ids; `*` matches any text.'),
+  url: baseUrl
+    .optional()
+    .describe(
+      "The other gateway's API root. By default, the URL that the gateway gives when it registers its devices.",
+    ),
+  areas: z.array(identifier).default([]).describe('The ids of the broadcast areas that the other gateway serves.'),
+  devices: patterns
+    .optional()
+    .describe('The device ids that the other gateway may register. `*` matches any text. By default, any.'),
   recipients: patterns
     .optional()
-    .describe('Its devices may write to and subscribe to only these; `*` matches any text.'),
+    .describe(
+      "The ids that the other gateway's devices may write to and subscribe to. `*` matches any text. By default, any.",
+    ),
   trustUplinkFields: z
     .boolean()
     .default(false)
-    .describe('Passes on the `receivedAt`, `adapter`, `encoding`, `tags`, `data` and `decodeError` of its uplinks.'),
+    .describe(
+      'Passes on [the fields](../guides/readings.md#the-fields-of-an-uplink) that the other gateway adds to its uplinks, such as `receivedAt`, `tags` and `data`.',
+    ),
 });
 
 const peer = z.strictObject({
-  id: identifier.describe("The other server's own id."),
-  url: baseUrl.describe('Its API root.'),
+  id: identifier.describe("The peer's own id. If the peer runs this product, the id is its `gateway.id`."),
+  url: baseUrl.describe("The peer's API root."),
   ...httpCaller,
   domains: z
     .array(identifier.toLowerCase().refine((domain) => !domain.includes('@'), 'a domain is what follows the @'))
     .max(maxDomains)
     .default([])
-    .describe('It takes the messages for these, and speaks only for these; `*` matches any text.'),
+    .describe(
+      "The peer's domains. The peer gets the messages for these domains, and may send only for them. `*` matches any text.",
+    ),
   ids: z
     .array(identifier.refine((pattern) => pattern.includes('@'), 'needs a domain, as in meter-2*@example.net'))
     .optional()
-    .describe('As `domains`, for a part of a domain: patterns of whole ids, which come before all domains.'),
+    .describe(
+      'Patterns of whole ids, for a peer that has only a part of a domain. These patterns work like `domains`, and are matched first.',
+    ),
   recipients: patterns
     .optional()
-    .describe('It may write to only these, and shares only these topics; `*` matches any text.'),
+    .describe(
+      'The ids that the peer may write to, and the topics that are shared with the peer. `*` matches any text. By default, any.',
+    ),
   senders: patterns
     .default([])
-    .describe('What its applications may give as the sender of an SMS. By default, nothing.'),
+    .describe("The SMS senders (`from`) that the peer's applications may use. By default, none."),
   targetUriPrefixes: z
     .array(httpUrl)
     .optional()
-    .describe('Its `notificationURI` must lie below one of these. By default, the origin of `url`.'),
+    .describe("The URL prefixes below which the peer's `notificationURI` must lie. By default, the origin of `url`."),
 });
 
 export const serverFields = z.strictObject({
-  applications: z.array(applicationFields).default([]).describe('Application servers.'),
-  gateways: z.array(remoteGateway).default([]).describe('Other gateways that attach to this server.'),
-  peers: z.array(peer).default([]).describe('Other MSGin5G Servers.'),
+  applications: z.array(applicationFields).default([]).describe('The applications that may send and receive messages.'),
+  gateways: z.array(remoteGateway).default([]).describe('Other gateways that use this server as their MSGin5G Server.'),
+  peers: z.array(peer).default([]).describe('Other MSGin5G Servers with which this server exchanges messages.'),
   groups: z
     .record(
       identifier,
       z.union(
         [
           z.array(identifier),
-          z.strictObject({ tags: someTags.describe('The devices that have all these tags are its members.') }),
+          z.strictObject({ tags: someTags.describe("The group's members are the devices that have all these tags.") }),
         ],
         'expected a list of ids, or tags',
       ),
     )
     .default({})
-    .describe('The devices and applications in each group, as a list of ids or as `tags`.'),
-  groupServer: groupServerSettings.optional().describe('An outside SEAL group server, whose groups are copied.'),
+    .describe("Groups, by id. Each group is a list of devices' and applications' ids, or a mapping with `tags`."),
+  groupServer: groupServerSettings
+    .optional()
+    .describe('An outside SEAL group server, whose groups the built-in server copies.'),
   serviceIds: identifier
     .refine((text) => text.split('{key}').length === 2, 'must hold {key} once')
     .optional()
-    .describe('Makes it a configuration server, which gives out UE Service IDs such as `ue-{key}@example.net`.'),
-  capif: capifSettings.optional().describe('A CAPIF core function, at which the APIs are published.'),
+    .describe(
+      'Makes the server a configuration server, which assigns device ids from this template, such as `ue-{key}@example.net`.',
+    ),
+  capif: capifSettings.optional().describe('A CAPIF core function, at which the server publishes its APIs.'),
   jwt: jwtIssuer
-    .extend({ claim: z.string().default('sub').describe("The claim that holds the caller's `clientId`.") })
+    .extend({ claim: z.string().default('sub').describe("The token's claim that holds the caller's `clientId`.") })
     .optional()
-    .describe('Takes OAuth2 access tokens in JWT form from callers that have a `clientId`.'),
+    .describe('Accepts OAuth2 access tokens (JWTs) from the callers that have a `clientId`.'),
   failedLoginsPerMinute: z
     .int()
     .min(1)
     .default(20)
-    .describe('Wrong Kannel or SMPP passwords for one name from one address; then it is refused for that minute.'),
+    .describe(
+      'The most wrong Kannel or SMPP passwords for one name from one IP address. That pair is then refused for the rest of the minute.',
+    ),
   registrationLifetime: duration
     .prefault('7d')
-    .describe("How long another gateway's registration of a device lasts, and a peer's subscription at most."),
+    .describe(
+      "How long another gateway's registration of a device lasts. Also the longest lifetime of a peer's subscription.",
+    ),
   offlineDelay: duration
     .prefault('1m')
-    .describe('How long a device must stay away before its `offline` event. The delay grows for a device that flaps.'),
-  timeout: timeout.prefault('10s').describe('For one request to an application, a gateway or another server.'),
+    .describe(
+      'How long a device must stay offline before applications get the event `offline`. The delay grows for a device that flaps.',
+    ),
+  timeout: timeout
+    .prefault('10s')
+    .describe('How long an application, a gateway or another server may take to answer a request.'),
 });
 
 /** What an application from the store has in place of the secrets that the file gives in the clear. */

@@ -31,34 +31,53 @@ const pemFile = (read: (pem: string) => unknown): typeof filePath =>
 
 export const capifSettings = z
   .strictObject({
-    url: baseUrl.describe('Its API root.'),
-    auth: httpCredentials.optional().describe('How the server authenticates to it.'),
+    url: baseUrl.describe("The core function's API root."),
+    auth: httpCredentials.optional().describe('The credentials that the server presents to the core function.'),
     tls: clientTls
       .optional()
-      .describe('TLS towards it. Without `cert`, those that it issues at the registration are used.'),
-    registrationSecret: z.string().min(1).describe('The `regSec` that its operator gave you.'),
-    key: pemFile(createPrivateKey).describe('A private key in PEM, whose public half is registered.'),
-    signingRequest: pemFile(String).optional().describe('A CSR for `key`, registered in place of its public half.'),
+      .describe(
+        'TLS settings for the core function. If `cert` is left out, the server uses the certificates that CAPIF issues at the registration.',
+      ),
+    registrationSecret: z
+      .string()
+      .min(1)
+      .describe("The registration secret (`regSec`) that CAPIF's operator gave you."),
+    key: pemFile(createPrivateKey).describe(
+      "The server's private key, in PEM. The server registers the matching public key.",
+    ),
+    signingRequest: pemFile(String)
+      .optional()
+      .describe(
+        'A certificate signing request (CSR) for `key`, which the server registers in place of the public key.',
+      ),
     tokenKey: pemFile(createPublicKey)
       .optional()
-      .describe('The public key or certificate that its tokens are signed with.'),
+      .describe(
+        "The public key or certificate that verifies CAPIF's access tokens. Give either `tokenKey` or `jwksUrl`.",
+      ),
     jwksUrl: httpUrl
       .optional()
-      .describe('In place of `tokenKey`: where its keys are. The last ones are kept while it is away.'),
-    issuer: z.string().optional().describe('The `iss` that a token must have.'),
+      .describe(
+        "The URL of the keys that verify CAPIF's access tokens. While the URL is unreachable, the server keeps the last keys.",
+      ),
+    issuer: z.string().optional().describe('The `iss` that a token must have. By default, any.'),
     claim: z
       .string()
       .optional()
-      .describe("The claim that holds the caller's `clientId`; by default `client_id`, else `sub`."),
+      .describe("The token's claim that holds the caller's `clientId`. By default, `client_id`, or else `sub`."),
     unscopedTokens: z
       .boolean()
       .default(false)
-      .describe("A token of CAPIF's without a `3gpp#` scope opens every API in `apis`. O-RAN's capifcore needs this."),
+      .describe(
+        "Lets a CAPIF token without a `3gpp#` scope open every API in `apis`. O-RAN's capifcore needs this setting.",
+      ),
     apis: z
       .array(z.enum(apiNames))
       .default(apiNames)
-      .describe('These are published, and the others withdrawn. With none, the registration ends too.'),
-    checkEvery: timeout.prefault('5m').describe('How often it is asked whether it still has them, and for its keys.'),
+      .describe('The APIs to publish. The server withdraws any other API. An empty list also ends the registration.'),
+    checkEvery: timeout
+      .prefault('5m')
+      .describe("How often the server checks that CAPIF still has the APIs, and fetches CAPIF's keys."),
   })
   .refine(
     ({ tokenKey, jwksUrl }) => (tokenKey === undefined) !== (jwksUrl === undefined),

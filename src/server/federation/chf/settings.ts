@@ -7,23 +7,23 @@ const ratingGroup = z.int().min(0).max(0xffff_ffff);
 
 export const chfSettings = z.strictObject({
   url: baseUrl.describe("The CHF's API root, without `/nchf-convergedcharging`."),
-  auth: httpCredentials.optional().describe('How the gateway authenticates to the CHF.'),
-  tls: clientTls.optional().describe('TLS towards the CHF.'),
-  http2: z.boolean().default(true).describe('Use HTTP/2, as a 5G core does, also without TLS.'),
+  auth: httpCredentials.optional().describe('The credentials that the gateway presents to the CHF.'),
+  tls: clientTls.optional().describe('TLS settings for the CHF.'),
+  http2: z.boolean().default(true).describe('Uses HTTP/2, as a 5G core does, even without TLS.'),
   timeout: timeout.prefault('10s').describe('How long the CHF has to answer.'),
-  window: z.int().min(1).max(256).default(32).describe('How many records are sent at a time.'),
+  window: z.int().min(1).max(256).default(32).describe('The most records that are being sent at once.'),
   ratingGroups: z
     .strictObject({
-      message: ratingGroup.default(1).describe('For the plan `message`.'),
-      volume: ratingGroup.default(2).describe('For the plan `volume`.'),
-      flat: ratingGroup.default(3).describe('For the plan `flat`.'),
+      message: ratingGroup.default(1).describe('The rating group for the plan `message`.'),
+      volume: ratingGroup.default(2).describe('The rating group for the plan `volume`.'),
+      flat: ratingGroup.default(3).describe('The rating group for the plan `flat`.'),
     })
     .prefault({})
     .describe("The CHF's rating group for each plan."),
   since: z.iso
     .datetime({ offset: true, error: 'expected a date and time such as 2030-01-31T00:00:00Z' })
     .optional()
-    .describe('Older records are not sent. By default, every record that is kept is sent.'),
+    .describe('Records from before this time are not sent. By default, every stored record is sent.'),
 });
 
 export type ChfSettings = z.output<typeof chfSettings>;

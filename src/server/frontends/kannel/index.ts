@@ -11,7 +11,11 @@ function outlet(application: ApplicationSettings): 'kannel' | undefined {
 }
 
 export const kannelFrontend: Frontend = {
-  applicationSettings: { kannel: kannelSettings.optional().describe("Lets it use Kannel's HTTP interface.") },
+  applicationSettings: {
+    kannel: kannelSettings
+      .optional()
+      .describe("Lets the application use Kannel's HTTP interface: `sendsms`, `dlr-url` and a service's URL."),
+  },
   login: kannelLogin,
   liveSettings: ['kannel.password', 'kannel.allowedIps'],
   queues: (application) => (speaksKannel(application) ? [kannelQueue(application.id)] : []),

@@ -6,7 +6,11 @@ import { brokerOf, brokerSettings } from './settings.ts';
 
 export const mqttFrontend: Frontend = {
   applicationSettings: {
-    mqtt: brokerSettings.optional().describe('Its messages, reports and events are published to this MQTT broker.'),
+    mqtt: brokerSettings
+      .optional()
+      .describe(
+        "Publishes the application's messages, reports and events to this MQTT broker, in place of pushes or an inbox.",
+      ),
   },
   outlet: (application) => brokerOf(application) && 'mqtt',
   brokerUrl: (application) => brokerOf(application)?.url,

@@ -18,26 +18,30 @@ export const brokerSettings = z
         (url) => hasNoCredentials(url) && !url.includes('?'),
         'a URL is logged and shown, so it must hold no login and no query; give username and password as settings',
       )
-      .describe('The broker: `mqtts://`, `mqtt://`, `wss://` or `ws://`.'),
+      .describe("The broker's URL: `mqtts://`, `mqtt://`, `wss://` or `ws://`."),
     topic: identifier
       .superRefine((template, context) => {
         const message = problemOfTopic(template);
         if (message !== undefined) context.addIssue({ code: 'custom', message });
       })
-      .describe("`{device}` is the device's id, and `{type}` is `message`, `report` or `event`."),
+      .describe("The topic template. `{device}` is the device's id, and `{type}` is `message`, `report` or `event`."),
     username: identifier.optional().describe("The gateway's user name on the broker."),
-    password: z.string().min(1).max(16_384).optional().describe("That user's password."),
-    tls: clientTls.optional().describe('For an `mqtts://` or `wss://` broker.'),
+    password: z.string().min(1).max(16_384).optional().describe("The gateway's password on the broker."),
+    tls: clientTls.optional().describe('TLS settings for an `mqtts://` or `wss://` URL.'),
     insecure: z.boolean().default(false).describe('Allows `mqtt://` and `ws://` beyond loopback.'),
     version: z
       .enum(['auto', '5', '3.1.1'])
       .default('auto')
-      .describe('`auto` tries MQTT 5, then 3.1.1 if the broker refuses that version.'),
-    clientId: identifier.optional().describe('Must differ on each node. By default, a random id.'),
+      .describe('The MQTT version. `auto` tries MQTT 5, and then 3.1.1 if the broker refuses MQTT 5.'),
+    clientId: identifier
+      .optional()
+      .describe("The gateway's client id, which must differ on each node. By default, a random id."),
     noSubscriber: z
       .enum(['retry', 'accept'])
       .default('retry')
-      .describe('When an MQTT 5 broker says that nobody subscribes: publish again later, or count it as delivered.'),
+      .describe(
+        'If an MQTT 5 broker answers that nobody subscribes, `retry` publishes again later, and `accept` counts the message as delivered.',
+      ),
   })
   .superRefine(
     ({ url, tls, insecure, username, password }, context) => {

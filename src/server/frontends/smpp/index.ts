@@ -4,8 +4,12 @@ import type { Frontend } from '../frontend.ts';
 import { listenerSettingsOf, smppAccount, smppListenerSettings, smppLogin, smppQueue, speaksSmpp } from './settings.ts';
 
 export const smppFrontend: Frontend = {
-  applicationSettings: { smpp: smppAccount.optional().describe('Lets it bind to the SMPP listener.') },
-  serverSettings: { smpp: smppListenerSettings.optional().describe('A listener for applications that speak SMPP.') },
+  applicationSettings: {
+    smpp: smppAccount.optional().describe('Lets the application bind to the SMPP listener in `server.builtin.smpp`.'),
+  },
+  serverSettings: {
+    smpp: smppListenerSettings.optional().describe('Opens a listener for applications that speak SMPP.'),
+  },
   login: smppLogin,
   liveSettings: ['smpp.binds', 'smpp.submitWindow'],
   queues: (application) => (speaksSmpp(application) ? [smppQueue(application.id)] : []),

@@ -9,43 +9,53 @@ import { senderAddress } from '../sms/senders.ts';
 const loginText = z.string().regex(/^[ -~]{1,64}$/, 'expected 1 to 64 characters of printable ASCII');
 
 export const smppAccount = z.strictObject({
-  systemId: loginText.describe('The `system_id` with which it binds.'),
-  password: loginText.describe('Its password. Many clients take at most 8 characters.'),
-  allowedIps: allowedIps.describe('The addresses and ranges from which it may bind; by default, any.'),
-  alphabet: z.enum(alphabets).default('gsm').describe('What `data_coding` 0 means to it.'),
+  systemId: loginText.describe('The `system_id` with which the application binds.'),
+  password: loginText.describe(
+    'The password with which the application binds. Many SMPP clients allow at most 8 characters.',
+  ),
+  allowedIps: allowedIps.describe('The IP addresses and ranges from which the application may bind. By default, any.'),
+  alphabet: z.enum(alphabets).default('gsm').describe('The alphabet that the application means by `data_coding` 0.'),
   address: senderAddress
     .optional()
-    .describe('The `destination_addr` of a message that dialled no number; by default, its `systemId`.'),
+    .describe(
+      'The `destination_addr` in a `deliver_sm` if the device dialled no number. By default, the first 11 characters of `systemId`.',
+    ),
   gsmAsIa5: z
     .boolean()
     .default(false)
-    .describe("Reads `data_coding` 1 as 0, for a client such as Node's `smpp` package."),
+    .describe("Treats `data_coding` 1 like `data_coding` 0. Node's `smpp` package needs this setting."),
   longMessages: z
     .enum(['udh', 'payload'])
     .default('udh')
-    .describe('How it gets a long message: in parts with a header, or whole in `message_payload`.'),
-  binds: z.int().min(1).max(1000).default(10).describe('Its binds at once, on each node.'),
-  window: z.int().min(1).max(10_000).default(10).describe('Unanswered `deliver_sm` on each bind.'),
+    .describe(
+      'How the application gets a long message: in parts with a header (`udh`), or whole in `message_payload`.',
+    ),
+  binds: z.int().min(1).max(1000).default(10).describe('The most binds that the application may have on each node.'),
+  window: z.int().min(1).max(10_000).default(10).describe('The most `deliver_sm` that may be unanswered on each bind.'),
   submitWindow: z
     .int()
     .min(1)
     .max(10_000)
     .default(1000)
-    .describe('Its unanswered requests on each bind; more get `ESME_RTHROTTLED`.'),
+    .describe(
+      'The most requests of the application that may be unanswered on each bind. A further request gets `ESME_RTHROTTLED`.',
+    ),
 });
 
 export type SmppAccount = z.output<typeof smppAccount>;
 
 export const smppListenerSettings = z
   .strictObject({
-    listen: endpoint.describe('Where applications bind.'),
-    tls: serverTls.optional().describe('Serves it over TLS.'),
-    insecure: z.boolean().default(false).describe('Allows it beyond loopback without TLS.'),
-    connections: z.int().min(1).default(1000).describe('Open connections, bound or not.'),
-    bindTimeout: timeout.prefault('10s').describe('The time in which a connection must bind.'),
+    listen: endpoint.describe('The address on which applications bind.'),
+    tls: serverTls.optional().describe('Serves the SMPP listener over TLS.'),
+    insecure: z.boolean().default(false).describe('Allows `listen` beyond loopback without TLS.'),
+    connections: z.int().min(1).default(1000).describe('The most open connections, whether bound or not.'),
+    bindTimeout: timeout.prefault('10s').describe('How long a new connection may take to bind.'),
     idleTimeout: timeout
       .prefault('2m')
-      .describe('The silence after which a bind is closed. Halfway, it gets an `enquire_link`.'),
+      .describe(
+        'How long a bind may be silent before the gateway closes the bind. Halfway through, the gateway sends an `enquire_link`.',
+      ),
   })
   .refine(({ listen, tls, insecure }) => isLoopback(listen.host) || tls !== undefined || insecure, {
     path: ['listen'],
