@@ -47,6 +47,7 @@ function fixedSettings({ gateway, http, admin, store, limits, proxy }: Config): 
     'gateway.nodeName': gateway.nodeName,
     'store.url': store.url,
     'store.tls': store.tls,
+    'store.disk': store.disk,
     'http.listen': http.listen,
     'http.tls': http.tls,
     'admin.listen': admin.listen,

@@ -80,5 +80,6 @@ test('with store.disk, new work is refused while that disk is nearly full, and o
   rmSync(filler);
   await expect.poll(state).toBe('ok');
   expect((await send('sms-2')).status).toBe(200);
+  await expect(gateway.reload({ store: { disk: '/' } })).rejects.toThrow('a change of store.disk needs a restart');
   await expect(start({ disk: `${disk}/none` })).rejects.toThrow(/^store.disk cannot be measured: .*ENOENT/);
 });
