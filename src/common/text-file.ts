@@ -15,9 +15,9 @@ function encodingFromFirstBytes(start: Buffer): string | undefined {
   if (mark.startsWith('fffe')) return 'utf-16le';
   if (mark.startsWith('feff')) return 'utf-16be';
   if (mark.startsWith('efbbbf')) return 'utf-8';
-  // Text has no zero octets, unless it is UTF-16.
+  // Text has no zero octets, unless it is UTF-16. A single zero is damage, which the file's reader names.
   const zero = start.indexOf(0);
-  if (zero < 0) return undefined;
+  if (zero === start.lastIndexOf(0)) return undefined;
   return zero % 2 === 1 ? 'utf-16le' : 'utf-16be';
 }
 

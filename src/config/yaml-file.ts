@@ -120,22 +120,30 @@ function expand(value: unknown, path: Path, fill: (reference: string, path: Path
 /** Only a key with no value is empty, because `""`, `null` and `~` could each be a password. */
 const emptyValue = { tag: 'tag:yaml.org,2002:null', default: true, test: /^$/, resolve: (): null => null };
 
+const jsonNull = { ...emptyValue, test: /^(null)?$/ };
+
 function explainSyntax({ code, message }: YAMLError, line: string): string {
   // A no-break space looks like a plain space, and often comes with text pasted from a web page.
   if (/(^\s*|:)\u00a0/.test(line)) return 'this line has a no-break space (U+00A0) where YAML needs a plain one';
+  if (/^\s*```/.test(line)) return 'this line is a Markdown fence; delete it';
+  if (/^\s*\/\//.test(line)) return 'a comment starts with #, not with //';
   const hint = /TAG|ALIAS|SCALAR_START/.test(code) ? '; put the value in quotes if it is text' : '';
   return (code === 'TAG_RESOLVE_FAILED' ? 'A value that starts with ! is a tag' : message) + hint;
 }
 
-/** References are resolved only at the paths for which `isNeeded` returns true. */
+/**
+ * References are resolved only at the paths for which `isNeeded` returns true. With `isJson`, a `null` without quotes
+ * is empty, since JSON quotes every text.
+ */
 export async function readYamlFile(
   file: string,
   environment = process.env,
   isNeeded: (path: Path) => boolean = () => true,
+  isJson = false,
 ): Promise<YamlFile> {
   const lineCounter = new LineCounter();
   // The parser's own pretty errors quote the line, which may hold a secret.
-  const options = { schema: 'failsafe', customTags: [emptyValue], merge: true, prettyErrors: false, lineCounter };
+  const options = { schema: 'failsafe', customTags: [isJson ? jsonNull : emptyValue], merge: true, prettyErrors: false, lineCounter };
   const text = await readWhole(file);
   const document = parseDocument(text, options);
   const [syntaxError] = [...document.errors, ...document.warnings];

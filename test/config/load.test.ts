@@ -51,6 +51,11 @@ describe('a file means what was typed', () => {
     expect(devices[0]?.id).toBe('a\u00a0b@example.net');
   });
 
+  test.each([
+    ['```yaml\n', 'gateway.yaml:1: this line is a Markdown fence; delete it'],
+    ['// the gateway\n', 'gateway.yaml:1: a comment starts with #, not with //'],
+  ])('a pasted first line %j is named', (line, cause) => expect(load(line + sample)).rejects.toThrow(cause));
+
   test('a list of what is allowed stays a limit when it is emptied', async () => {
     const { builtin } = await load(
       `${sample}server:\n  builtin:\n    groups:\n    applications:\n      - { id: a, token: t, recipients: }\n`,

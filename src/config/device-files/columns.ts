@@ -51,8 +51,11 @@ type RawRoute = Pick<RawImportRow, 'adapter' | 'address' | 'secret' | 'identity'
 export class Columns {
   readonly layout: Layout;
   readonly mapping: ColumnMapping;
+  private readonly onWarning: ((warning: string) => void) | undefined;
+  private readonly warnedTags = new Set<string>();
 
-  constructor(mapping: ColumnMapping = {}) {
+  constructor(mapping: ColumnMapping = {}, onWarning?: (warning: string) => void) {
+    this.onWarning = onWarning;
     this.mapping = mapping;
     this.layout = layoutOf(mapping);
   }
@@ -80,10 +83,23 @@ export class Columns {
         // Only a file that names the adapter in each row can give a device's routes in several rows.
         isWholeDevice: routes.length > 1 || !this.namesAdapters(header) || undefined,
       };
+      this.warnOfFractions(row, device.tags);
       return routes.map((route) => ({ ...device, ...route }));
     } catch (error) {
       if (!(error instanceof BadCell)) throw error;
       return [{ row, column: error.column, cause: error.message }];
+    }
+  }
+
+  /** pandas writes 7 as 7.0 if the column has an empty cell. The tag stays as it is, because 7.0 may be a version. */
+  private warnOfFractions(row: number, tags: RawImportRow['tags'] = {}): void {
+    for (const [name, value] of Object.entries(tags)) {
+      const whole = /^(\d+)\.0$/.exec(value)?.[1];
+      if (whole === undefined || this.warnedTags.has(name)) continue;
+      this.warnedTags.add(name);
+      this.onWarning?.(
+        `row ${row}: the tag ${name} is kept as ${value}, so ${name}=${whole} does not find the device; other rows may be alike`,
+      );
     }
   }
 

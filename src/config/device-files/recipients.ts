@@ -34,13 +34,23 @@ function readHeader(cells: Cell[], { name, column, placeholders }: RecipientFile
   return [header, used];
 }
 
+/** Only the spellings that programs write count, because Nan, Nil and Null are also names. */
+const missingValue = /^(NaN|NULL|null|undefined|\\N|-?inf)$/;
+
+function problemIn(text: string, cell: Cell): string | undefined {
+  if (text === '') return 'is empty';
+  if (/[^\P{Cc}\t\n\r]/u.test(text)) return 'holds a control character';
+  if (missingValue.test(text)) return `holds ${text}: a program has written this for a missing value`;
+  const damage = typeof cell === 'string' ? damageIn(text) : cell.damage;
+  return damage && `holds ${text}: ${damage}`;
+}
+
 function toRecipient(param: string, header: string[], used: number[], cells: Cell[]): GivenRecipient {
   const texts: string[] = [];
   for (const index of used) {
     const cell = cells[index] ?? '';
     const text = cleaned(texts.length === 0 ? 'number' : 'text', cell);
-    const damage = typeof cell === 'string' ? damageIn(text) : cell.damage;
-    const problem = text === '' ? 'is empty' : damage && `holds ${text}: ${damage}`;
+    const problem = problemIn(text, cell);
     if (problem) return { param, reason: `the column ${header[index]} ${problem}` };
     texts.push(text);
   }

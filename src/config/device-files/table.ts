@@ -42,7 +42,7 @@ function readHeader(name: string, cells: Cell[], columns: Columns, warn?: (text:
 
 export async function* readDeviceTable(file: string, options: DeviceFileOptions = {}): DeviceRows {
   const { name = file, onWarning } = options;
-  const columns = new Columns(options);
+  const columns = new Columns(options, onWarning);
   const search: HeaderSearch = {
     holds: 'devices',
     isHeader: (cells) => columns.isHeader(cells),

@@ -22,7 +22,7 @@ export async function readDeviceYaml(
   file: string,
   onNote: (line: number, note: string) => void,
 ): Promise<RawImportRow[]> {
-  const yaml = await readYamlFile(file);
+  const yaml = await readYamlFile(file, process.env, undefined, /\.json$/i.test(file));
   const [at, list] = isMapping(yaml.value) ? [['devices'], yaml.value.devices] : [[], yaml.value];
   const findings: Finding[] = [];
   const devices = check(entries, list, at, findings);
@@ -32,11 +32,13 @@ export async function readDeviceYaml(
       findings.push({ path: [...at, index, 'id'], message: `${id} is listed twice` });
   }
   if (!devices || findings.length > 0) throw yaml.error(findings);
-  for (const [index, { id = '', routes, tags = {}, topics = [] }] of devices.entries())
-    for (const name of [id, ...routes.map(({ address }) => address), ...Object.values(tags), ...topics]) {
-      const note = hiddenDifference(name);
-      if (note !== undefined) onNote(yaml.lineOf([...at, index]), note);
-    }
+  for (const [index, { id = '', routes, tags = {}, topics = [] }] of devices.entries()) {
+    const names = [id, ...routes.map(({ address }) => address), ...Object.values(tags), ...topics];
+    const notes = names.flatMap((name) => hiddenDifference(name) ?? []);
+    if ([...names, ...routes.map(({ secret }) => secret)].includes('null'))
+      notes.push('null is read as a text; leave the key out if it has no value');
+    for (const note of notes) onNote(yaml.lineOf([...at, index]), note);
+  }
   return devices.flatMap(({ id, payload, routes }, index) => {
     // Pass on the profile as it was written, not as it was parsed, because the gateway parses the profile again.
     const {
