@@ -1,10 +1,10 @@
 // SEAL group management: served to applications, and followed at an outside server.
 
 import { describe, expect, test } from 'vitest';
-import { ownGroupsScope } from '../../src/core/accounts/scopes.ts';
+import { groupsScope, membersScope, ownGroupsScope } from '../../src/core/accounts/scopes.ts';
 import { app, ue } from '../support/gateway.ts';
 import { call, startHttpPeer } from '../support/http-peer.ts';
-import { other, startOwnServer } from '../support/own-server.ts';
+import { numbers, other, startOwnServer } from '../support/own-server.ts';
 import { chain, group, startServers } from './servers-rig.ts';
 
 const documents = '/ss-gm/v1/group-documents';
@@ -230,6 +230,23 @@ describe('a device', () => {
     await gateway.admin('POST', '/groups/club/joinable', { joinable: ['*'] });
     expect([await ask('1', '@join', 'club'), await members('club')]).toEqual(['report true', ['1']]);
     expect((await gateway.admin('POST', '/groups/crew/joinable', { joinable: ['*'] })).status).toBe(409);
+
+    // Eight devices ask at once for the last two places.
+    const { store, gateway: node } = gateway.daemon;
+    await mine('POST', documents, { valGroupId: 'full', valGrpConf: '{"joinable": ["*"]}' });
+    const scope = membersScope(((await store.getRecords([{ scope: groupsScope, key: 'full' }]))[0] as any).list);
+    const writes = numbers(9998).map((index) => ({ scope, key: `earlier-${index}`, value: true }));
+    await store.changeRecords({ guard: { scope, key: '', value: undefined }, writes });
+    await node.setPaused('@fan-out', true);
+    for (const device of numbers(8)) await up(device, '', { to: group('full'), appId: '@join', wantsReport: true });
+    await node.setPaused('@fan-out', false);
+    const reports = await Promise.all(numbers(8).map(() => network.sent.next()));
+    const joined = reports.filter(({ text }) => text === 'report true').map(({ route }) => route.address);
+    expect([joined.length, await store.countRecords({ scope, most: 20_000 })]).toEqual([2, 10_000]);
+    expect([await ask(joined[0]!, '@join', 'full'), await ask(joined[0]!, '@leave', 'full')]).toEqual([
+      'report true',
+      'report true',
+    ]);
   });
 
   test('joins a group on another server, and then gets its messages', async () => {

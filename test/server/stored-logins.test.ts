@@ -1,6 +1,7 @@
 // Kannel and SMPP logins that are set in the store.
 
 import { expect, inject, test } from 'vitest';
+import { applicationsScope } from '../../src/core/accounts/scopes.ts';
 import { StoredApplications } from '../../src/core/accounts/stored-applications.ts';
 import { status } from '../../src/protocols/smpp/status.ts';
 import { call } from '../support/http-peer.ts';
@@ -104,6 +105,25 @@ test('a name belongs to one application, and a login that cannot work is refused
   await gateway.restart(taking);
   await gateway.logs.next(({ msg }) => msg === 'a stored application conflicts with the configuration file');
   expect([await sendsms(gateway, 'shop', 'rival'), await sendsms(gateway, 'shop')]).toEqual([202, 403]);
+});
+
+test('the store takes no more than 1,000 applications, also from requests that meet', async () => {
+  const { gateway, add } = await start();
+  await add('shop', {});
+  const { store } = gateway.daemon;
+  const ids = Array.from({ length: 997 }, (_, index) => `earlier-${index}`);
+  const writes = ids.map((id) => ({ scope: applicationsScope, key: id, value: { id, settings: {}, tokens: [] } }));
+  await store.writeOwned({ writes });
+  // The store is asked directly, because the admin API would also start each of the 997 applications.
+  const save = (id: string) => store.saveApplication({ id, after: { id, settings: {}, tokens: [] } });
+  const rivals = await Promise.all(['a', 'b', 'c', 'd', 'e'].map(save));
+  expect(rivals.filter((result) => 'denied' in result)).toHaveLength(3);
+  expect(await add('late', {})).toMatchObject({
+    status: 409,
+    body: { detail: 'the store holds its limit of 1000 applications' },
+  });
+  await store.writeOwned({ writes: writes.map((write) => ({ ...write, value: undefined })) });
+  expect((await add('late', {})).status).toBe(200);
 });
 
 test('adapters are stored, checked against the file, and reach the policy', async () => {

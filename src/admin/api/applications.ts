@@ -13,7 +13,6 @@ import type { RecordAddress } from '../../core/ports/store.ts';
 import { describeDifferences } from '../../core/util/differences.ts';
 import { applicationQueue } from '../../core/model/message.ts';
 import {
-  maxStoredApplications,
   type StoredApplication,
   StoredApplications,
   type StoredToken,
@@ -212,8 +211,6 @@ export const addApplication = operation({
   async run({ id, signingSecret = `whsec_${randomBytes(32).toString('base64')}`, ...settings }, caller) {
     refuseIfInFile(id, caller);
     if (id === caller.gateway.gatewayId) throw conflict(`${id} is the gateway's own id`);
-    if ((await new StoredApplications(caller.gateway.store).all()).length >= maxStoredApplications)
-      throw conflict(`the store holds its limit of ${maxStoredApplications} applications`);
     const { token, stored } = newToken();
     await save(
       id,

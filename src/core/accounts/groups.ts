@@ -39,7 +39,7 @@ export interface MemberChanges {
 type AddedBy = 'owner' | 'member' | true;
 
 /** Who changes groups: an application, a member that joins or leaves, or by default the operator. */
-export type Editor = { owner: Owner } | { isMember: true };
+export type Editor = { owner: Owner } | { isMember: true; maxMembers?: number };
 
 function isInForce(
   policy: Policy,
@@ -114,7 +114,10 @@ export class Groups {
     this.ofFile = ofFile;
   }
 
-  /** The same groups, changed in another's name. A change rejects with `Denied` if the owner has been removed. */
+  /**
+   * The same groups, changed in another's name. A change rejects with `Denied` if the owner has been removed, or if a
+   * member joins a group that has `maxMembers`.
+   */
   editedBy(editor: Editor): Groups {
     return new Groups(this.store, this.ofFile, this.announcer, editor);
   }
@@ -211,10 +214,6 @@ export class Groups {
     return isListed(recordReader(this.store), this.ofFile, group, member);
   }
 
-  async isFull({ head }: StoredGroup, most: number): Promise<boolean> {
-    return (await this.store.countRecords({ scope: membersScope(head), most })) >= most;
-  }
-
   /**
    * Undefined if there is a group with this id. Rejects with `Denied` if another party has the id, or if the owner
    * has its limit of groups. `hasPattern` says that a pattern covers the id.
@@ -275,6 +274,12 @@ export class Groups {
     return this.editor && 'owner' in this.editor ? this.editor.owner : undefined;
   }
 
+  private memberLimit(id: string, head: Head): RecordLimit | undefined {
+    const max = this.editor && 'isMember' in this.editor ? this.editor.maxMembers : undefined;
+    if (max === undefined) return undefined;
+    return { scope: membersScope(head), max, reason: `${id} has its limit of ${max} members` };
+  }
+
   private async clearMembers(group: StoredGroup): Promise<void> {
     const members = durableState(this.store, membersScope(group.head));
     for await (const page of this.pages(group)) await Promise.all(page.map((id) => members.delete(id)));
@@ -326,7 +331,7 @@ export class Groups {
     const messages = [...events, ...toMembers];
     const guard = { scope, key: id, value: before };
     const { owner } = this;
-    const limit = owner && newGroup && groupLimitOf(owner);
+    const limit = owner && newGroup ? groupLimitOf(owner) : this.memberLimit(id, head);
     const { changed } = unlessDenied(await this.store.writeOwned({ owner, newGroup, limit, guard, writes, messages }));
     return (
       changed && {

@@ -27,7 +27,7 @@ export class StoredApplications {
   }
 
   async all(): Promise<StoredApplication[]> {
-    // The count can exceed the limit, because two nodes may each add an application at the same time.
+    // A store of an earlier release can hold more, because that release let concurrent requests pass the limit.
     const page = await this.records.list<StoredApplication>('', { limit: 2 * maxStoredApplications });
     return page.map(({ value }) => value);
   }

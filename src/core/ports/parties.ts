@@ -56,7 +56,7 @@ interface RecordWrite {
   value: unknown;
 }
 
-/** How many records one of an owner's scopes may hold, and what the owner is told past that. */
+/** How many records a scope may hold, and what the writer is told past that. */
 export interface RecordLimit {
   scope: string;
   max: number;
@@ -68,7 +68,7 @@ export interface OwnedWrite {
   owner?: Owner;
   /** The id of a new group, which no other party may have. */
   newGroup?: { id: string; hasPattern: boolean };
-  /** Denies a write that adds a record to a full scope. The count is exact among writes that have the same `owner`. */
+  /** Denies a write that adds a record to a full scope. The count is exact among writes that have the same `owner` or the same `guard`. */
   limit?: RecordLimit;
   /** With a guard, the write works as `changeRecords` does. Without a guard, every record is written. */
   guard?: RecordWrite;

@@ -35,6 +35,12 @@ const sharedIdsRecord = { scope: 'store', key: 'shared ids' };
 /** The next start or reload finds the rest. */
 const maxSharedGroupIds = 100;
 
+const applicationLimit: RecordLimit = {
+  scope: scopes.applicationsScope,
+  max: maxStoredApplications,
+  reason: `the store holds its limit of ${maxStoredApplications} applications`,
+};
+
 const isSame = (one: unknown, other: unknown): boolean => JSON.stringify(one) === JSON.stringify(other);
 
 /** Takes the locks that every other writer of the id holds. An import that is under way has reserved its ids. */
@@ -51,7 +57,7 @@ async function denialOfId(
   return reason === undefined ? undefined : { denied: 'id-taken', reason };
 }
 
-/** The caller holds the owner's lock, so no other request adds a record between the count and the write. */
+/** The caller holds a lock that every writer of the scope takes, so no other request adds a record between the count and the write. */
 async function denialOfLimit(
   tx: Transaction,
   { scope, max, reason }: RecordLimit,
@@ -123,8 +129,10 @@ export const parties: Operations<Parties> = {
   ...usageQueries,
 
   async writeOwned(tx, { owner, newGroup, limit, guard, writes, messages }) {
+    const removal = owner && (await denialOfOwner(tx, owner));
+    if (removal) return removal;
+    if (limit && guard) await tx.lock(recordLock(guard));
     const denial =
-      (owner && (await denialOfOwner(tx, owner))) ??
       (limit && (await denialOfLimit(tx, limit, writes))) ??
       (newGroup && (await denialOfId(tx, 'group', newGroup.id, newGroup.hasPattern)));
     if (denial) return denial;
@@ -142,7 +150,8 @@ export const parties: Operations<Parties> = {
     if (takenLogin) return takenLogin;
     let ending: Ending = { ended: [], stillListedIn: [] };
     if (!before) {
-      const denial = await denialOfId(tx, 'application', id, hasPattern);
+      const write = { scope: scopes.applicationsScope, key: id, value: after };
+      const denial = (await denialOfLimit(tx, applicationLimit, [write])) ?? (await denialOfId(tx, 'application', id, hasPattern));
       if (denial) return denial;
       await endPredecessor(tx, id);
     } else if (!after) {

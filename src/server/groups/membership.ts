@@ -4,6 +4,7 @@
 import type { Outcome } from '../../core/ports/adapter.ts';
 import type { Groups } from '../../core/accounts/groups.ts';
 import { type Envelope, membershipRequests } from '../../core/model/message.ts';
+import { Denied } from '../../core/ports/parties.ts';
 import { isAllowed } from '../../core/util/wildcards.ts';
 import { sealLimits } from '../federation/seal/schemas.ts';
 
@@ -16,11 +17,14 @@ export async function takeMembershipRequest(groups: Groups, request: Envelope): 
     return { type: 'rejected', code: 'NOT_ALLOWED', reason: `${id} does not let ${member} join or leave` };
   const isNew = joins && !(await groups.has(group, member));
   // An application's group must fit into a document.
-  const isLimited = isNew && group.head.owner !== undefined;
-  if (isLimited && (await groups.isFull(group, sealLimits.members)))
-    return { type: 'rejected', code: 'QUEUE_FULL', reason: `${id} has its limit of ${sealLimits.members} members` };
+  const maxMembers = isNew && group.head.owner !== undefined ? sealLimits.members : undefined;
   const changes = { added: isNew ? [member] : [], removed: joins ? [] : [member] };
-  if (!(await groups.editedBy({ isMember: true }).changeMembers(group, changes)))
-    return takeMembershipRequest(groups, request);
+  try {
+    if (!(await groups.editedBy({ isMember: true, maxMembers }).changeMembers(group, changes)))
+      return await takeMembershipRequest(groups, request);
+  } catch (error) {
+    if (error instanceof Denied) return { type: 'rejected', code: 'QUEUE_FULL', reason: error.message };
+    throw error;
+  }
   return { type: 'delivered', note: `${member} has ${joins ? 'joined' : 'left'} ${id}` };
 }
