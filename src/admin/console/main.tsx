@@ -44,13 +44,28 @@ const sections: { title: string; pages: Record<string, (props: PageProps) => VNo
   { title: 'Send', pages: { send: Send }, changes: true },
 ];
 
+function Brand(): VNode {
+  return (
+    <>
+      <img src="console/icon.svg" alt="" width="26" height="26" />
+      MSGin5G gateway
+    </>
+  );
+}
+
 function SignIn({ wasRefused, onToken }: { wasRefused: boolean; onToken: (token: string) => void }): VNode {
-  useEffect(() => document.querySelector('input')?.focus(), []);
+  useEffect(() => {
+    document.title = 'Sign in · MSGin5G gateway';
+    document.querySelector('input')?.focus();
+  }, []);
   return (
     <main>
       <Form class="card login" onSubmit={({ token = '' }) => onToken(token)}>
+        <p class="brand">
+<Brand />
+</p>
         <h1>Sign in</h1>
-        <p class="quiet">The token is in admin.token in the data directory, unless the configuration gives one.</p>
+        <p class="quiet">The token is in the file <code>admin.token</code> in the data directory, unless the configuration gives one.</p>
         {wasRefused && <Notice tone="bad">This token is not accepted.</Notice>}
         <Field label="Admin token" name="token" type="password" required />
         <button type="submit">Sign in</button>
@@ -83,8 +98,7 @@ function Layout({ address, onSignOut }: { address: string; onSignOut: () => void
     <div class="workplace">
       <header>
         <a class="brand" href={linkTo('')}>
-          <img src="console/icon.svg" alt="" width="26" height="26" />
-          MSGin5G gateway
+<Brand />
         </a>
         <nav aria-label="Pages">
           {sections

@@ -71,7 +71,7 @@ export async function openConsole<Rig extends { gateway: TestGateway }>(
       const name = `${task.name.replace(/\W+/g, '-').slice(0, 40)}-${width}.png`;
       if (folder) await page.screenshot({ path: join(folder, name), fullPage: true });
     }
-    expect([trouble, await page.locator('main img, main b').count()]).toEqual([[], 0]);
+    expect([trouble, await page.locator('main img:not(.brand img), main b').count()]).toEqual([[], 0]);
     await page.close();
   });
   await page.goto(`${adminUrl}/${hash}`);
