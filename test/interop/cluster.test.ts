@@ -1,5 +1,6 @@
 // Several nodes on one PostgreSQL database. The gateway's other tests also run on PostgreSQL, with one node.
 
+import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { connectAsync } from 'mqtt';
@@ -10,13 +11,16 @@ import { runCommand } from '../../bench/support/gateway-process.ts';
 import { createDatabase, type Postgres, query, startPostgres } from '../../bench/support/postgres.ts';
 import { registrationKindOf } from '../../src/core/devices/home-servers.ts';
 import { createNetwork, settingsFor } from '../../src/demo/networks.ts';
+import { migrateToPostgres } from '../../src/store/migrations/move-to-postgres.ts';
 import { abandon, connect } from '../../src/store/postgres/connection.ts';
 import { openPostgresStore } from '../../src/store/postgres/index.ts';
 import { expiringIn } from '../adapters/nidd/nef-rig.ts';
+import { rejected, startJobs } from '../server/jobs-rig.ts';
 import { launchChromium } from '../support/browser.ts';
 import { adminToken, app, ue, writeConfig } from '../support/gateway.ts';
 import { startHttpPeer, startScriptedServer } from '../support/http-peer.ts';
 import { Inbox } from '../support/inbox.ts';
+import { fleet, numbers } from '../support/own-server.ts';
 import { gatewayProcess } from '../support/process.ts';
 import { freePort, tempDir } from '../support/resources.ts';
 import { startScripted } from '../support/scripted-adapter.ts';
@@ -280,6 +284,37 @@ test("another gateway's database, and a newer one, are refused", async () => {
   await expect(openPostgresStore({ url: `${url.replace('@', ':hush@')}x` }, 'one')).rejects.toThrow(
     /^(?!.*hush).*does not exist/,
   );
+});
+
+test('store migrate takes a job along, with its counts, its open messages and its stored payload', async () => {
+  const url = await createDatabase(postgres.url);
+  const rig = await startJobs({ devices: fleet(6), limits: { payloadSize: 300_000 } });
+  const { gateway, network } = rig;
+  // The payload has two chunks.
+  const bytes = randomBytes(200_000);
+  network.outcome = ({ route }) => (route.address === '0' ? rejected : delivered);
+  await rig.add({ jobId: 'ended', to: ['0', '1'] });
+  await rig.until('ended', { state: 'done' });
+  await gateway.admin('POST', '/adapters/first/pause');
+  await rig.reloadApp({ dailyQuota: 2 });
+  await rig.add({ jobId: 'image', to: numbers(6), text: undefined, bytes: bytes.toString('base64') });
+  await rig.until('image', { open: 2, waiting: 4, waitingFor: 'quota' });
+  await gateway.daemon.stop();
+
+  const { tables } = await migrateToPostgres(join(gateway.directory, 'data'), { url }, 'mgw@example.net');
+  expect(tables).toMatchObject({ jobs: 2, job_recipients: 8, payloads: 1, payload_chunks: 2 });
+  network.outcome = () => delivered;
+  await gateway.restart({ store: { url } });
+  expect(await rig.job('image')).toMatchObject({ open: 2, waiting: 4 });
+  expect(await rig.job('ended')).toMatchObject({ state: 'done', delivered: 1, failed: 1 });
+  await rig.reloadApp({});
+  await gateway.admin('POST', '/adapters/first/resume');
+  await rig.act('ended', 'retry');
+  await rig.add({ jobId: 'new', to: ['2'] });
+  for (const [jobId, count] of Object.entries({ image: 6, ended: 2, new: 1 }))
+    await rig.until(jobId, { state: 'done', delivered: count });
+  expect(rig.reached(bytes.toString('hex')).sort()).toEqual(numbers(6));
+  expect((await gateway.admin('GET', '/status')).body.store).toBe('postgres');
 });
 
 test('store migrate takes pending messages, history, devices and dead letters along', async () => {
