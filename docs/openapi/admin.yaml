@@ -289,6 +289,30 @@ paths:
                         - lastError
                     description: The answering node's background tasks that have failed three times
                       or more in a row.
+                  pausedJobs:
+                    type: object
+                    properties:
+                      total:
+                        type: integer
+                      newest:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            jobId:
+                              type: string
+                            application:
+                              type: string
+                            reason:
+                              type: string
+                          required:
+                            - jobId
+                        description: Up to 10.
+                    required:
+                      - total
+                      - newest
+                    description: The jobs that wait to be resumed, whether somebody paused them or
+                      they stopped themselves.
                   reassemblies:
                     type: integer
                   pendingRegistrations:
@@ -491,6 +515,7 @@ paths:
                   - deadLetters
                   - setAside
                   - failingTasks
+                  - pausedJobs
                   - reassemblies
                   - pendingRegistrations
                   - queues

@@ -4,7 +4,7 @@ import Router from '@koa/router';
 import Koa, { type Context } from 'koa';
 import { bearerOf, tokenTable } from '../common/bearer.ts';
 import type { RequestHandler } from '../common/http-listener.ts';
-import { checkBody, hasBody, readJson } from '../common/json-body.ts';
+import { checkBody, readOptionalJson } from '../common/json-body.ts';
 import { congestion, incorrect, forbidden, problems, unauthorized } from '../common/problem.ts';
 import { Activity } from './activity.ts';
 import { type AdminGateway, notReadyBecause } from './admin-gateway.ts';
@@ -28,8 +28,7 @@ async function inputOf(
   context: Context & { params: object },
   { method, input }: (typeof routedOperations)[number],
 ): Promise<Record<string, unknown>> {
-  const body =
-    method !== 'POST' ? context.query : hasBody(context.req) ? await readJson(context.req, maxRequestSize) : {};
+  const body = method === 'POST' ? await readOptionalJson(context.req, maxRequestSize) : context.query;
   return checkBody(input, typeof body === 'object' && !Array.isArray(body) ? { ...body, ...context.params } : body);
 }
 

@@ -46,6 +46,14 @@ export const statusView = z.object({
   failingTasks: z
     .array(z.object({ name: z.string(), since: z.iso.datetime(), failures: count, lastError: z.string() }))
     .describe("The answering node's background tasks that have failed three times or more in a row."),
+  pausedJobs: z
+    .object({
+      total: count,
+      newest: z
+        .array(z.object({ jobId: z.string(), application: z.string().optional(), reason: z.string().optional() }))
+        .describe('Up to 10.'),
+    })
+    .describe('The jobs that wait to be resumed, whether somebody paused them or they stopped themselves.'),
   reassemblies: count,
   pendingRegistrations: count,
   queues: z.array(

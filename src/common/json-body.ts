@@ -2,7 +2,6 @@
 
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import type { Http2ServerRequest } from 'node:http2';
 import { z } from 'zod';
 import { parseJson } from './json.ts';
 import { Problem } from './problem.ts';
@@ -50,11 +49,10 @@ function requireJsonType(headers: IncomingHttpHeaders): void {
   requireUncompressed(headers);
 }
 
-/** Some clients send a Content-Type with every request, even if the request has no body. */
-export function hasBody(request: IncomingMessage | Http2ServerRequest): boolean {
-  const { 'content-length': length, 'content-type': type, 'transfer-encoding': encoding } = request.headers;
-  if (length !== undefined) return length !== '0';
-  return type !== undefined && ('stream' in request ? !request.stream.endAfterHeaders : encoding !== undefined);
+/** An empty body counts as `{}`. The headers cannot tell, since some clients send every request typed and chunked. */
+export async function readOptionalJson(request: IncomingMessage, limit: number): Promise<unknown> {
+  const bytes = await readBody(request, limit);
+  return bytes.length === 0 ? {} : jsonOf(request.headers, bytes);
 }
 
 export async function readJson(request: IncomingMessage, limit: number): Promise<unknown> {

@@ -143,7 +143,13 @@ export async function readYamlFile(
 ): Promise<YamlFile> {
   const lineCounter = new LineCounter();
   // The parser's own pretty errors quote the line, which may hold a secret.
-  const options = { schema: 'failsafe', customTags: [isJson ? jsonNull : emptyValue], merge: true, prettyErrors: false, lineCounter };
+  const options = {
+    schema: 'failsafe',
+    customTags: [isJson ? jsonNull : emptyValue],
+    merge: true,
+    prettyErrors: false,
+    lineCounter,
+  };
   const text = await readWhole(file);
   const document = parseDocument(text, options);
   const [syntaxError] = [...document.errors, ...document.warnings];

@@ -10,14 +10,19 @@ import type { Envelope } from '../core/model/message.ts';
 import { segmentConfirmation, segmentRecovery } from './extensions.ts';
 import type { Segmentation } from './wire.ts';
 
-export type ReadBody = <Schema extends z.ZodObject>(context: Incoming, schema: Schema) => Promise<z.output<Schema>>;
+export type ReadBody = <Schema extends z.ZodObject>(
+  context: Incoming,
+  schema: Schema,
+  readValue?: typeof readJson,
+) => Promise<z.output<Schema>>;
 
 /**
  * Call the returned function only after authenticating the caller, so that the body of an unauthenticated request is
  * never read.
  */
 export function bodyReader(requestSize: number): ReadBody {
-  return async ({ req: request }, schema) => checkBody(schema, await readJson(request, requestSize));
+  return async ({ req: request }, schema, readValue = readJson) =>
+    checkBody(schema, await readValue(request, requestSize));
 }
 
 export function addNoticeRoutes(

@@ -31,6 +31,15 @@ test('a campaign from a spreadsheet is checked, estimated, sent and listed', { t
       { param: 'row 6', reason: expect.stringContaining('more cells than the header') },
     ],
   });
+  // A single zero octet does not make a file UTF-16, and Nan is a name.
+  expect(await upload({}, 'to,Name\nann,A\0n\nann,NaN\nann,NULL\nann,\u001b[1mAnn\nann,Nan\nbo,"B\no"')).toMatchObject({
+    invalidParams: [
+      { param: 'row 2', reason: 'the column name holds a control character' },
+      { param: 'row 3', reason: 'the column name holds NaN: a program has written this for a missing value' },
+      { param: 'row 4', reason: expect.stringContaining('missing value') },
+      { param: 'row 5', reason: 'the column name holds a control character' },
+    ],
+  });
   expect(await upload({ name: 'a.csv' }, 'to,Surname\nann,A')).toMatchObject({
     detail: 'the text has {name}, but a.csv has only the columns to, Surname',
   });
@@ -80,4 +89,13 @@ test('a campaign from a spreadsheet is checked, estimated, sent and listed', { t
   expect((await gateway.admin('GET', '/changes')).body.changes).toMatchObject([
     { change: 'added the job sale, for 2 recipients' },
   ]);
+
+  await gateway.admin('POST', '/jobs', {
+    jobId: 'later',
+    text: 'hi',
+    to: ['ann'],
+    startAt: new Date(Date.now() + 3_600_000),
+  });
+  await gateway.admin('POST', '/jobs/later/pause');
+  expect((await runCommand(['status', '--config', gateway.file])).stdout).toContain('JOB PAUSED: later: by admin');
 });

@@ -19,7 +19,12 @@ test("JSON's null is no value, and YAML's null is a text with a warning", async 
   const notes: string[] = [];
   const read = (name: string, text: string) => readDeviceYaml(saved(name, text), (_, note) => notes.push(note));
   const [row] = await read('devices.JSON', entries);
-  expect([row?.secret, row?.payload, row?.profile, notes]).toEqual([undefined, undefined, { tags: { zone: null } }, []]);
+  expect([row?.secret, row?.payload, row?.profile, notes]).toEqual([
+    undefined,
+    undefined,
+    { tags: { zone: null } },
+    [],
+  ]);
 
   expect(await read('devices.yaml', entries.replace('"payload":null,', ''))).toMatchObject([{ secret: 'null' }]);
   expect(notes).toEqual(['null is read as a text; leave the key out if it has no value']);
@@ -35,5 +40,7 @@ test('a tag whose whole numbers have gained a fraction gets one warning', async 
     { zone: '7.0', version: '1.5' },
     { zone: '12.0', version: '2.0.1' },
   ]);
-  expect(warnings).toEqual(['row 2: the tag zone is kept as 7.0, so zone=7 does not find the device; other rows may be alike']);
+  expect(warnings).toEqual([
+    'row 2: the tag zone is kept as 7.0, so zone=7 does not find the device; other rows may be alike',
+  ]);
 });

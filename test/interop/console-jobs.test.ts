@@ -199,6 +199,10 @@ test('a job is paused, resumed and cancelled, but not by a read-only user', asyn
   await shows('05:30:00.');
   await doubleClick(page.getByRole('button', { name: 'Pause' }), () => shows('Paused by '));
   expect((await job('later')).state).toBe('paused');
+  await visit('');
+  await shows(`The job later of ${app.addr} is paused: by admin`);
+  await page.getByRole('link', { name: 'later', exact: true }).click();
+  await shows('Paused by ');
 
   const reader = await open(rig, 'reader-token-0123456789');
   await reader.visit('new-job');

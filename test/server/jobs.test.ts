@@ -1,11 +1,10 @@
 // Jobs, through an application's routes.
 
-import { connect } from 'node:net';
-import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { app } from '../support/gateway.ts';
+import { adminToken, app } from '../support/gateway.ts';
 import { call } from '../support/http-peer.ts';
 import { fleet, numbers, other } from '../support/own-server.ts';
+import { rawRequest } from '../support/raw-http.ts';
 import { textsInStore } from '../support/stored-bytes.ts';
 import { jobsPath, rejected, startJobs } from './jobs-rig.ts';
 
@@ -212,6 +211,11 @@ test('a job stops itself at its number of failures, and keeps to its rate and to
   await rig.until('bad', { state: 'paused', reason: expect.stringContaining('stopAfterFailures') });
   const { failed } = await rig.job('bad');
   await gateway.logs.next(({ msg, jobId }) => msg === 'a job has stopped' && jobId === 'bad');
+  const paused = async () => (await gateway.admin('GET', '/status')).body.pausedJobs;
+  await expect.poll(paused).toEqual({
+    total: 1,
+    newest: [{ jobId: 'bad', application: app.addr, reason: expect.stringContaining('limit of 3 failures') }],
+  });
   // The slow start allows a fourth message only after five seconds.
   expect(rig.reached('hi').length).toBeLessThan(10);
   await rig.act('bad', 'resume');
@@ -220,6 +224,7 @@ test('a job stops itself at its number of failures, and keeps to its rate and to
   network.outcome = () => ({ type: 'delivered' });
   await rig.act('bad', 'retry');
   await rig.until('bad', { state: 'done', delivered: 30 });
+  expect(await paused()).toEqual({ total: 0, newest: [] });
 
   await rig.add({ jobId: 'paced', to: numbers(10), rate: 20 });
   await rig.until('paced', { state: 'done' });
@@ -269,13 +274,25 @@ test('the waiting recipients of a paused job fail at its expiresAt', async () =>
   expect((await rig.outcomes('offer'))[2]).toMatchObject({ failureCause: expect.stringMatching(/^EXPIRED/) });
 });
 
-test('a retry needs no body, even if the request has a Content-Type, as curl sends it', async () => {
+test('a retry needs no body, even if the request has a Content-Type or is chunked', async () => {
   const rig = await startJobs();
   await rig.add({ jobId: 'bare', to: ['0'] });
-  const socket = connect(Number(new URL(rig.gateway.daemon.httpUrl).port), '127.0.0.1');
-  const headers = 'Host: gateway\r\nAuthorization: Bearer app\r\nContent-Type: application/json\r\nConnection: close';
-  socket.write(`POST ${jobsPath}/bare/retry HTTP/1.1\r\n${headers}\r\n\r\n`);
-  expect(await text(socket)).toMatch(/^HTTP\/1.1 200/);
+  const { httpUrl, adminUrl } = rig.gateway.daemon;
+  const chunked = 'Transfer-Encoding: chunked\r\n';
+  for (const [url, path, token] of [
+    [httpUrl, jobsPath, 'app'],
+    [adminUrl, '/api/v1/jobs', adminToken],
+  ] as const)
+    for (const [framing, body, status] of [
+      ['', '', '200'],
+      ['Content-Length: 0\r\n', '', '200'],
+      [chunked, '0\r\n\r\n', '200'],
+      [chunked, '1\r\n{\r\n0\r\n\r\n', '400'],
+    ]) {
+      const headers = `Host: gateway\r\nAuthorization: Bearer ${token}\r\nContent-Type: application/json\r\n${framing}`;
+      const answer = await rawRequest(url, `POST ${path}/bare/retry HTTP/1.1\r\n${headers}\r\n${body}`);
+      expect([path, body, answer.slice(0, 3)]).toEqual([path, body, status]);
+    }
 });
 
 test('a job ends with its application, and a finished job is deleted after limits.history', async () => {

@@ -13,7 +13,7 @@ import { isRegistrationKind } from '../../core/devices/home-servers.ts';
 import { type AdminGateway, notReadyBecause } from '../admin-gateway.ts';
 import { listenAddressesIn } from '../listen-addresses.ts';
 import { diskView, resourceWarnings } from '../resources.ts';
-import { activityView, isoTime, statusView } from '../views.ts';
+import { activityView, isoTime, type StatusView, statusView } from '../views.ts';
 import { applicationStatuses } from './application-status.ts';
 import { recordChange } from './changes.ts';
 import { type Caller, conflict, nothing, notFound, operation, runningNode } from './operation.ts';
@@ -38,6 +38,11 @@ function roleOf(queue: string, { server, queues }: Policy): { application?: stri
   const owner = ownerOfQueue(queue);
   if (owner === undefined) return queue.startsWith('@') ? { internal: true } : {};
   return server.applications.has(owner) ? { application: owner } : {};
+}
+
+async function pausedJobsOf({ store }: AdminGateway): Promise<StatusView['pausedJobs']> {
+  const [{ paused }, jobs] = await Promise.all([store.countJobs({}), store.listPausedJobs({ limit: 10 })]);
+  return { total: paused, newest: jobs.map(({ jobId, owner, reason }) => ({ jobId, application: owner?.id, reason })) };
 }
 
 export const status = operation({
@@ -70,6 +75,7 @@ export const status = operation({
       deadLetters: stats.deadLetters,
       setAside: await countSetAside(store),
       failingTasks: failingTasks().map((task) => ({ ...task, since: isoTime(task.since) })),
+      pausedJobs: await pausedJobsOf(gateway),
       reassemblies: stats.reassemblies,
       pendingRegistrations: Object.entries(stats.pendingReconcileTasks)
         .filter(([kind]) => isRegistrationKind(kind))

@@ -62,10 +62,12 @@ function SignIn({ wasRefused, onToken }: { wasRefused: boolean; onToken: (token:
     <main>
       <Form class="card login" onSubmit={({ token = '' }) => onToken(token)}>
         <p class="brand">
-<Brand />
-</p>
+          <Brand />
+        </p>
         <h1>Sign in</h1>
-        <p class="quiet">The token is in the file <code>admin.token</code> in the data directory, unless the configuration gives one.</p>
+        <p class="quiet">
+          The token is in the file <code>admin.token</code> in the data directory, unless the configuration gives one.
+        </p>
         {wasRefused && <Notice tone="bad">This token is not accepted.</Notice>}
         <Field label="Admin token" name="token" type="password" required />
         <button type="submit">Sign in</button>
@@ -98,7 +100,7 @@ function Layout({ address, onSignOut }: { address: string; onSignOut: () => void
     <div class="workplace">
       <header>
         <a class="brand" href={linkTo('')}>
-<Brand />
+          <Brand />
         </a>
         <nav aria-label="Pages">
           {sections

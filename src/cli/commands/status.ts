@@ -89,6 +89,14 @@ function damageLines({ setAside = 0, failingTasks = [] }: Partial<StatusView>): 
   ];
 }
 
+/** A gateway of an older version returns no `pausedJobs`. */
+function jobLines({ pausedJobs: { total, newest } = { total: 0, newest: [] } }: Partial<StatusView>): string[] {
+  const lines = newest.map(
+    ({ jobId, application, reason }) => `JOB PAUSED: ${jobId}${application ? ` of ${application}` : ''}: ${reason}`,
+  );
+  return total > newest.length ? [...lines, `${counted(total, 'job')} paused in all; see "jobs list"`] : lines;
+}
+
 function nodeLines({ nodes }: StatusView): string[] {
   const rows = nodes.map(({ name, version, startedAt, links }) => {
     const down = Object.keys(links).filter((adapter) => !links[adapter]?.up);
@@ -110,6 +118,7 @@ function describe(view: StatusView): string[] {
     ...resourceLines(view),
     counts.join(', '),
     ...damageLines(view),
+    ...jobLines(view),
     ...queueLines(view),
     ...applicationLines(view),
     ...serviceLines(view),

@@ -79,6 +79,8 @@ export interface Jobs {
   listJobs(page: { application?: string; before?: number; limit: number }): Promise<{ jobs: Job[]; next?: number }>;
   /** The jobs that have not ended, counted by their status, and their recipients that still wait. */
   countJobs(request: object): Promise<{ active: number; paused: number; waiting: number }>;
+  /** The paused jobs of every owner, the newest first. */
+  listPausedJobs(request: { limit: number }): Promise<Job[]>;
   readJobPayload(request: OfJob): Promise<string | undefined>;
   /** In the order of their positions. A short page can have a `next`. */
   listJobRecipients(

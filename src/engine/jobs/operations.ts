@@ -61,6 +61,9 @@ export const jobs: Operations<Jobs> = {
   findJobs: async (tx, { jobId, application }) =>
     (await table.jobsNamed(tx, jobId, application)).filter((job) => isShown(tx, job)),
 
+  listPausedJobs: async (tx, { limit }) =>
+    (await table.pausedJobs(tx, limit)).filter((job) => job.status === 'paused' && isShown(tx, job)),
+
   async listJobs(tx, { application, before = Number.MAX_SAFE_INTEGER, limit }) {
     const page = await table.pageOfJobs(tx, before, limit + 1, application);
     const next = page.length > limit ? page[limit - 1]?.id : undefined;

@@ -151,7 +151,8 @@ export const parties: Operations<Parties> = {
     let ending: Ending = { ended: [], stillListedIn: [] };
     if (!before) {
       const write = { scope: scopes.applicationsScope, key: id, value: after };
-      const denial = (await denialOfLimit(tx, applicationLimit, [write])) ?? (await denialOfId(tx, 'application', id, hasPattern));
+      const denial =
+        (await denialOfLimit(tx, applicationLimit, [write])) ?? (await denialOfId(tx, 'application', id, hasPattern));
       if (denial) return denial;
       await endPredecessor(tx, id);
     } else if (!after) {

@@ -86,6 +86,10 @@ export function pageOfJobs(tx: Transaction, before: number, limit: number, appli
     : selectWhere(tx, 'owner = ? AND id < ? ORDER BY id DESC LIMIT ?', application, before, limit);
 }
 
+export function pausedJobs(tx: Transaction, limit: number): Promise<StoredJob[]> {
+  return selectWhere(tx, "status = 'paused' ORDER BY id DESC LIMIT ?", limit);
+}
+
 export async function jobsDueBy(tx: Transaction, time: number): Promise<{ id: number; owner: string }[]> {
   return tx.all('SELECT id, owner FROM jobs WHERE due_at <= ? ORDER BY due_at LIMIT 10000', time);
 }

@@ -19,6 +19,7 @@ import {
   WhenLoaded,
 } from '../parts/basics.tsx';
 import { Chart } from '../parts/chart.tsx';
+import { linkToJob } from '../parts/job-progress.tsx';
 import { type Column, Table } from '../parts/table.tsx';
 
 /** This queue sends nothing itself, so the queue cannot be paused. */
@@ -202,6 +203,24 @@ function Applications({ rows, actions }: { rows: ApplicationSummary[]; actions: 
   );
 }
 
+function PausedJobs({ total, newest }: StatusView['pausedJobs']): VNode {
+  return (
+    <>
+      {newest.map((job) => (
+        <Notice key={linkToJob(job)} tone="warn">
+          The job <a href={linkToJob(job)}>{job.jobId}</a>
+          {job.application && ` of ${job.application}`} is paused: <Sentence text={job.reason} />
+        </Notice>
+      ))}
+      {total > newest.length && (
+        <Notice tone="warn">
+          Paused jobs in all: <a href={linkTo('jobs')}>{formatted(total)}</a>
+        </Notice>
+      )}
+    </>
+  );
+}
+
 const nodeColumns: Column<StatusView['nodes'][number]>[] = [
   { title: 'Name', cell: ({ name, answering }) => `${name}${answering ? ' (this one)' : ''}` },
   { title: 'Version', cell: ({ version }) => version },
@@ -271,6 +290,7 @@ export function Overview({ query }: PageProps): VNode {
                   {name}: <Sentence text={detail} />
                 </Notice>
               ))}
+            <PausedJobs {...status.pausedJobs} />
             {status.pendingRegistrations > 0 && (
               <Notice tone="accent">
                 Registrations pending: <a href={linkTo('devices')}>{formatted(status.pendingRegistrations)}</a>

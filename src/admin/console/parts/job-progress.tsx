@@ -23,7 +23,10 @@ const waits: Record<NonNullable<JobView['waitingFor']>, string> = {
 };
 
 /** Two applications may each have a job with the same id, so the link also names the application. */
-export function linkToJob({ jobId, application }: JobView, query: Parameters<typeof linkTo>[1] = {}): string {
+export function linkToJob(
+  { jobId, application }: Pick<JobView, 'jobId' | 'application'>,
+  query: Parameters<typeof linkTo>[1] = {},
+): string {
   return linkTo('job', { id: jobId, application, ...query });
 }
 

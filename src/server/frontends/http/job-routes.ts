@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { jobRequestOf } from '../../../common/jobs/requests.ts';
 import * as schemas from '../../../common/jobs/schemas.ts';
 import { answerWithCsv, ofJob, outcomesOf, retryFailed, toJobView } from '../../../common/jobs/views.ts';
-import { checkBody, hasBody } from '../../../common/json-body.ts';
+import { checkBody, readOptionalJson } from '../../../common/json-body.ts';
 import type { DocumentedRoute } from '../../../common/openapi.ts';
 import { Problem } from '../../../common/problem.ts';
 import { currentOwner } from '../../../core/accounts/owners.ts';
@@ -102,7 +102,7 @@ export function addJobRoutes(router: Router, frontend: FrontendContext, read: Re
 
   router.post(`${root}/:jobId/retry`, async (context) => {
     const job = await ownJob(context);
-    const includeUnknown = hasBody(context.req) && (await read(context, schemas.retryOptions)).includeUnknown;
+    const { includeUnknown } = await read(context, schemas.retryOptions, readOptionalJson);
     context.body = toJobView(await retryFailed(store, job, includeUnknown));
   });
 }
