@@ -4,25 +4,25 @@ import { z } from 'zod';
 import { exampleKinds } from '../core/ports/imports.ts';
 
 export const rawImportRow = z.object({
-  row: z.int().describe('Its row or line in the file, for errors.'),
+  row: z.int().describe("The entry's row or line in the file, for error messages."),
   id: z.string(),
   idFrom: z
     .object({ adapter: z.string(), address: z.string() })
     .optional()
-    .describe('In place of `id`: the route by which the configuration server is asked for it.'),
+    .describe('In place of `id`: the route for which the configuration server is asked for an id.'),
   adapter: z.string(),
   address: z.string(),
-  secret: z.string().optional().describe('Left out, the stored one is kept.'),
+  secret: z.string().optional().describe('If left out, the stored secret is kept.'),
   identity: z.string().optional().describe("The route's PSK identity. The route's other stored options are kept."),
   payload: z.string().optional(),
-  recipients: z.array(z.string()).optional().describe('Left out, the stored ones are kept.'),
+  recipients: z.array(z.string()).optional().describe('If left out, the stored recipients are kept.'),
   tags: z.record(z.string(), z.string()).optional().describe("Tags to set. The device's other tags are kept."),
-  silentAfter: z.string().optional().describe('A duration such as `2d`. Left out, the stored one is kept.'),
-  decoder: z.string().optional().describe('The path of a decoder script. Left out, the stored one is kept.'),
+  silentAfter: z.string().optional().describe('A duration such as `2d`. If left out, the stored value is kept.'),
+  decoder: z.string().optional().describe('The path of a decoder script. If left out, the stored value is kept.'),
   server: z
     .string()
     .optional()
-    .describe('The id of its home server in `server.others`. Left out, the stored one is kept.'),
+    .describe("The id of the device's home server in `server.others`. If left out, the stored value is kept."),
   options: z.record(z.string(), z.unknown()).optional(),
   profile: z
     .record(z.string(), z.unknown())
@@ -30,7 +30,10 @@ export const rawImportRow = z.object({
     .describe(
       '`uplink`, `availability`, `storeAndForward`, `topics`, `recipients`, `tags`, `silentAfter`, `decoder` and `server`. Left out, the stored ones are kept.',
     ),
-  isWholeDevice: z.boolean().optional().describe('The same id with another `row` is a problem.'),
+  isWholeDevice: z
+    .boolean()
+    .optional()
+    .describe('This row is the whole device, so the same id with another `row` is an error.'),
 });
 
 export const importView = z.object({
@@ -53,7 +56,7 @@ export const importView = z.object({
 const oneOrMore = z.union([z.string(), z.array(z.string())]).optional();
 
 export const columnMapping = z.object({
-  adapter: z.string().optional().describe('For rows that name none.'),
+  adapter: z.string().optional().describe('The adapter for the rows that name no adapter.'),
   addressColumn: z.string().optional(),
   secretColumn: z.string().optional(),
   identityColumn: z.string().optional().describe('The column with the PSK identities.'),

@@ -35,18 +35,18 @@ export class Metrics {
     'code',
   ]);
   private readonly deliveryTime = new Histogram({
-    ...this.named('delivery_seconds', 'From acceptance to delivery.', ['kind', 'queue']),
+    ...this.named('delivery_seconds', "The time from a message's acceptance to its delivery.", ['kind', 'queue']),
     buckets: latencyBuckets,
   });
-  private readonly dropped = this.counter('dropped_total', 'Dead letters that there was no room for.', [
+  private readonly dropped = this.counter('dropped_total', 'Dead letters dropped because their limit was reached.', [
     'queue',
     'cause',
   ]);
-  readonly adapterEvents = this.counter('adapter_events_total', 'What adapters count, such as refusals.', [
-    'adapter',
-    'event',
-    'cause',
-  ]);
+  readonly adapterEvents = this.counter(
+    'adapter_events_total',
+    'Events that adapters and listeners count, such as refusals.',
+    ['adapter', 'event', 'cause'],
+  );
   private readonly commits = this.counter('store_commits_total', 'Synced commits.');
   private readonly roundTrips = this.counter('store_round_trips_total', 'Round trips to PostgreSQL.');
   private readonly ready = this.gauge('ready', '1 while /readyz answers 200.');
@@ -57,12 +57,12 @@ export class Metrics {
     "1 while a queue's destination takes messages from this node.",
     ['queue'],
   );
-  private readonly serviceUp = this.gauge('service_up', '1 while an outside service that no message waits for works.', [
+  private readonly serviceUp = this.gauge('service_up', '1 while an outside service, such as a CHF or CAPIF, works.', [
     'service',
   ]);
   private readonly failingFlows = this.gauge(
     'flows_failing',
-    'Applications behind the outside server that take nothing.',
+    'Applications behind the outside server that accept no messages.',
     ['queue'],
   );
   private readonly oldest = this.gauge(
@@ -75,10 +75,12 @@ export class Metrics {
     'state',
   ]);
   private readonly paused = this.gauge('queue_paused', '1 while an operator has paused the queue.', ['queue']);
-  private readonly reconcileTasks = this.gauge('duties_pending', 'Registrations and network set-ups not yet done.', [
-    'kind',
-  ]);
-  private readonly devices = this.gauge('devices', 'Devices in the table.');
+  private readonly reconcileTasks = this.gauge(
+    'duties_pending',
+    'Registrations and NIDD configurations that the gateway has yet to make.',
+    ['kind'],
+  );
+  private readonly devices = this.gauge('devices', 'Stored devices.');
   private readonly deviceStates = {
     online: this.gauge('devices_online', 'Devices that are connected.'),
     asleep: this.gauge('devices_asleep', 'Devices that are away as planned, and are expected back.'),
@@ -93,11 +95,11 @@ export class Metrics {
     'job_recipients_waiting',
     'Recipients whose message a job has yet to make.',
   );
-  private readonly deadLetters = this.gauge('dead_letters', 'Dead letters kept.');
+  private readonly deadLetters = this.gauge('dead_letters', 'Dead letters in the store.');
   private readonly setAside = this.gauge('rows_set_aside', 'Rows that could not be read, until they are dropped.');
   private readonly failingTasks = this.gauge('tasks_failing', "This node's background tasks that keep failing.");
-  private readonly reassemblies = this.gauge('reassemblies', 'Messages of which only a part has come.');
-  private readonly nodes = this.gauge('nodes', 'Nodes whose lease holds.');
+  private readonly reassemblies = this.gauge('reassemblies', 'Long messages of which only some parts have arrived.');
+  private readonly nodes = this.gauge('nodes', 'Running nodes.');
 
   constructor(gateway: AdminGateway) {
     this.gateway = gateway;

@@ -3,17 +3,21 @@
 import { z } from 'zod';
 import { deviceEventNames } from '../core/model/device-status.ts';
 
-const source = z.enum(['yaml', 'store']).describe('What is in the file is changed only there.');
+const source = z
+  .enum(['yaml', 'store'])
+  .describe('An entry of the configuration file can be changed only in that file.');
 
 export const version = z
   .string()
   .optional()
-  .describe('Give it back with an edit, to detect another edit. Absent for a reader.');
+  .describe('Pass this version with an edit, to detect a concurrent edit. Absent for a reader.');
 
 const password = z
   .string()
   .optional()
-  .describe('Only its hash is stored, and it is never shown. Left out in a change, the password stays.');
+  .describe(
+    'The store keeps only a hash, so the password is never shown. If a change leaves this field out, the password stays.',
+  );
 
 /** Each field has the same meaning as in `server.builtin.applications`. */
 export const applicationSettings = z.object({
@@ -37,35 +41,39 @@ export const applicationSettings = z.object({
       password: z
         .string()
         .optional()
-        .describe('Never shown. Left out in a change of anything but `url`, the password stays.'),
+        .describe(
+          'The password is never shown. If a change leaves this field out, the password stays, unless `url` changes.',
+        ),
       insecure: z.boolean().optional(),
       version: z.string().optional(),
       noSubscriber: z.string().optional(),
     })
     .optional()
-    .describe('The broker by which it receives. `tls` names files of the host, so only the file can set it.'),
+    .describe(
+      'The broker through which the application receives. `tls` names files on the host, so only the configuration file can set `tls`.',
+    ),
   kannel: z
     .looseObject({ username: z.string(), password })
     .optional()
-    .describe('Its login for `sendsms`, with any other key that `kannel` has in the file.'),
+    .describe("The application's login for `sendsms`, with any other key that `kannel` has in the file."),
   smpp: z
     .looseObject({ systemId: z.string(), password })
     .optional()
-    .describe('Its login at the SMPP listener, with any other key that `smpp` has in the file.'),
+    .describe("The application's login at the SMPP listener, with any other key that `smpp` has in the file."),
 });
 
 export const applicationView = applicationSettings.extend({
   id: z.string(),
   source,
   version,
-  queue: z.string().describe('As `status` names it.'),
-  registeredUri: z.string().optional().describe('The `targetUri` that it has registered itself.'),
-  registeredAppId: z.string().optional().describe('The `appId` of its registration.'),
+  queue: z.string().describe("The name of the application's queue in `status`."),
+  registeredUri: z.string().optional().describe('The `targetUri` that the application has registered.'),
+  registeredAppId: z.string().optional().describe("The `appId` in the application's registration."),
   registeredProfile: z
     .record(z.string(), z.union([z.string(), z.array(z.string())]))
     .optional()
-    .describe('The `asProf` of its registration.'),
-  uriInUse: z.string().optional().describe('Where its messages and reports are pushed now.'),
+    .describe("The `asProf` in the application's registration."),
+  uriInUse: z.string().optional().describe("The URL to which the application's messages and reports are now pushed."),
   tokens: z.array(z.object({ tokenId: z.string(), createdAt: z.iso.datetime() })).optional(),
 });
 
@@ -73,16 +81,16 @@ export const endingView = z.object({
   ended: z.array(z.string()).describe('What has ended, such as `its groups crew, vip`.'),
   stillListedIn: z
     .array(z.string())
-    .describe('The groups of the file, or of a group server, that still list the id. Remove it there.'),
+    .describe('The groups of the file, or of a group server, that still list the id. Remove the id there.'),
 });
 
 export const groupView = z.object({
   id: z.string(),
   source,
-  owner: z.string().optional().describe('The application that has made it.'),
-  followed: z.boolean().optional().describe("It is a copy of an outside group server's."),
+  owner: z.string().optional().describe('The application that created the group.'),
+  followed: z.boolean().optional().describe('The group is a copy of a group on an outside group server.'),
   tags: z.record(z.string(), z.string()).optional().describe('The devices with all these tags are members too.'),
-  joinable: z.array(z.string()).optional().describe('Who may join it and leave it by asking.'),
+  joinable: z.array(z.string()).optional().describe('The ids that may join and leave the group by a message.'),
 });
 
 export const topicView = z.object({ name: z.string(), subscribers: z.int().describe('Counted up to 10,000.') });

@@ -18,7 +18,7 @@ export const uploadInput = columnMapping.extend({
   sheet: identifier.optional(),
   encoding: identifier.optional(),
   merge: z.enum(['true', 'false']).default('false').describe("Add routes beside a device's other routes."),
-  dryRun: z.enum(['true', 'false']).default('false').describe('Only check it.'),
+  dryRun: z.enum(['true', 'false']).default('false').describe('Only check the file.'),
 });
 
 export function importUpload(context: Context, caller: Caller, dataDir: string): Promise<UploadView> {

@@ -12,7 +12,9 @@ const link = z.object({ up: z.boolean(), detail: z.string().optional() });
 const state = z.enum([...openStates, ...finalStates]);
 
 const health = z.object({
-  state: z.enum(['up', 'failing', 'down']).describe('`failing`: no attempt succeeds. `down`: it gets only probes.'),
+  state: z
+    .enum(['up', 'failing', 'down'])
+    .describe('`failing`: no attempt succeeds. `down`: the destination gets only probes.'),
   since: time,
   lastError: z.string().optional(),
 });
@@ -25,20 +27,27 @@ export const statusView = z.object({
   store: z.enum(['sqlite', 'postgres']),
   running: z.boolean(),
   ready: z.boolean(),
-  problems: z.array(z.string()).describe('Why it is not ready.'),
-  warnings: z.array(z.string()).describe('What the answering node is short of, although it may be ready.'),
+  problems: z.array(z.string()).describe('Why the answering node is not ready.'),
+  warnings: z
+    .array(z.string())
+    .describe('Shortages on the answering node, such as disk space. The node may still be ready.'),
   disk: z
     .object({
-      state: z.enum(['ok', 'low', 'full']).describe('While it is `full`, new messages are refused.'),
+      state: z.enum(['ok', 'low', 'full']).describe('While the state is `full`, new messages are refused.'),
       free: count.describe('The free space of the file system.'),
       reusable: count.describe('The free space inside the database, which `store compact` hands back.'),
       room: count.describe('How much more the store can write.'),
       reserve: count.describe('The room below which new messages are refused.'),
     })
     .optional()
-    .describe("SQLite's disk, in bytes. Absent on PostgreSQL."),
+    .describe("The store's disk, in bytes. On PostgreSQL, present only with `store.disk`."),
   clashes: z
-    .array(z.object({ id: z.string(), holders: z.array(z.string()).describe('Such as `an application`.') }))
+    .array(
+      z.object({
+        id: z.string(),
+        holders: z.array(z.string()).describe('The kinds of party that have the id, such as `an application`.'),
+      }),
+    )
     .describe('The ids that two parties share. Remove or rename one of the parties.'),
   devices: count,
   deadLetters: count,
@@ -58,13 +67,16 @@ export const statusView = z.object({
   pendingRegistrations: count,
   queues: z.array(
     z.object({
-      name: z.string().describe("An adapter's name, or `@` and a next hop."),
+      name: z.string().describe("An adapter's name, or one of the gateway's own queues, whose names start with `@`."),
       type: z.string().optional(),
-      application: z.string().optional().describe('The application to which it leads.'),
-      internal: z.boolean().optional().describe('It is a step inside the built-in server.'),
-      link: link.optional().describe('As the answering node sees it.'),
-      listensOn: z.array(z.string()).optional().describe('The addresses that the answering node has open for it.'),
-      callbackUrl: z.string().optional().describe('Where its network calls back. It holds a secret.'),
+      application: z.string().optional().describe('The application to which the queue delivers.'),
+      internal: z.boolean().optional().describe('The queue is a step inside the built-in server.'),
+      link: link.optional().describe("The link's state, as the answering node sees the link."),
+      listensOn: z
+        .array(z.string())
+        .optional()
+        .describe('The addresses on which the answering node listens for this adapter.'),
+      callbackUrl: z.string().optional().describe("The URL for the network's callbacks. The URL holds a secret."),
       health: health
         .extend({
           flows: z
@@ -73,8 +85,8 @@ export const statusView = z.object({
             .describe('Behind an outside server: the applications that are not up.'),
         })
         .optional()
-        .describe("What the answering node's attempts show of its destination."),
-      oldestAt: time.optional().describe('When its oldest message without a final outcome was accepted.'),
+        .describe("The health of the queue's destination, judged by the answering node's attempts."),
+      oldestAt: time.optional().describe("When the queue's oldest message without a final outcome was accepted."),
       configured: z
         .boolean()
         .describe('False for a queue that the configuration no longer has; nothing sends its messages.'),
@@ -89,9 +101,11 @@ export const statusView = z.object({
       id: z.string(),
       rate: z.number().optional(),
       dailyQuota: count.optional(),
-      broker: z.string().optional().describe('The URL of the MQTT broker by which it receives.'),
+      broker: z.string().optional().describe('The URL of the MQTT broker through which the application receives.'),
       quotaUsed: count.optional().describe("With a `dailyQuota`: today's accepted messages that count towards it."),
-      today: z.object({ messages: count, parts: count }).describe('Its usage in this day of UTC, over all adapters.'),
+      today: z
+        .object({ messages: count, parts: count })
+        .describe("The application's usage today (UTC), over all adapters."),
     }),
   ),
   services: z
@@ -109,14 +123,14 @@ export const statusView = z.object({
 });
 
 export const messageView = z.object({
-  id: z.int().describe("The store's number for it, by which it is cancelled."),
+  id: z.int().describe("The store's number for the message. Use this number to cancel the message."),
   msgId: z.string(),
   kind: z.enum(['downlink', 'uplink', 'forward', 'report', 'notice']),
   originator: address,
   recipient: address,
   state,
   failureCause: z.string().optional(),
-  waitingBecause: z.string().optional().describe('For a message that has not ended: what last stopped it.'),
+  waitingBecause: z.string().optional().describe('For a message that has not ended: why the message is waiting.'),
   queue: z.string(),
   payload: z.string().optional(),
   storedPayload: z
@@ -125,15 +139,15 @@ export const messageView = z.object({
     .describe('In place of `payload`, for bytes that are stored once for all the messages of a job.'),
   payloadRemoved: z.string().optional().describe('Why the message no longer has its payload.'),
   network: z.record(z.string(), z.unknown()).optional(),
-  report: z.string().optional().describe('For a report: what it says.'),
-  retryOf: z.int().optional().describe('The dead letter that it was made from.'),
+  report: z.string().optional().describe('For a report: the outcome that is reported.'),
+  retryOf: z.int().optional().describe('The dead letter whose retry made this message.'),
   createdAt: time,
   deliverAt: time.optional().describe('The delivery time that the sender chose.'),
   expiresAt: time,
   requestedExpiresAt: time
     .optional()
     .describe('Present if `limits.timeToLive` cut the life that the sender asked for.'),
-  via: address.optional().describe('For a copy: the group or topic that it came through.'),
+  via: address.optional().describe('For a copy: the group or topic that the copy came through.'),
   endedAt: time.optional(),
   history: z.array(z.object({ at: time, event: z.string(), detail: z.string().optional() })),
 });
@@ -142,8 +156,10 @@ export const outcomeView = z.object({ recipient: address, state, failureCause: z
 
 export const cancellationView = z.object({
   cancelled: count,
-  recalling: count.describe('The network has been asked to give these up; their reports will say whether it did.'),
-  withNetwork: count.describe('The network has these, or is getting them. They are not sent again.'),
+  recalling: count.describe('The network has been asked to recall these messages. The reports give the results.'),
+  withNetwork: count.describe(
+    'The network has these messages, or is receiving them. The gateway does not send them again.',
+  ),
 });
 
 export const deviceView = z.object({
@@ -164,7 +180,7 @@ export const deviceView = z.object({
       details: z
         .record(z.string(), z.string())
         .optional()
-        .describe('What its adapter knows of it; only for one device.'),
+        .describe('What the adapter knows about the route. Present only when you read a single device.'),
     }),
   ),
   uplink: address.optional(),
@@ -177,15 +193,25 @@ export const deviceView = z.object({
   tags: z.record(z.string(), z.string()).optional(),
   silentAfter: z.string().optional().describe('A duration, such as `2d`.'),
   decoder: z.string().optional().describe("The path of the device's decoder script."),
-  server: z.string().optional().describe('The id of its home server in `server.others`, if the device names one.'),
-  temporary: z.boolean().optional().describe('Made by a pattern, and forgotten once none of its messages is kept.'),
+  server: z
+    .string()
+    .optional()
+    .describe("The id of the device's home server in `server.others`, if the device has `server`."),
+  temporary: z
+    .boolean()
+    .optional()
+    .describe(
+      'A pattern made the device, and the gateway forgets the device once the history has none of its messages.',
+    ),
   state: z
     .enum(deviceStates)
     .optional()
-    .describe("The best of its routes' states. `unknown`: its bearers have no connections, or it has never connected."),
-  silent: z.boolean().optional().describe('Nothing has been heard from it for its `silentAfter`.'),
+    .describe(
+      "The best state among the device's routes. `unknown`: its bearers have no connections, or the device has never connected.",
+    ),
+  silent: z.boolean().optional().describe('The device has not been heard from for its `silentAfter`.'),
   lastHeardAt: time.optional().describe('When the device itself last did something. This can be a minute behind.'),
-  lastSeen: time.optional().describe('The same as `lastHeardAt`; only for one device.'),
+  lastSeen: time.optional().describe('The same as `lastHeardAt`. Present only when you read a single device.'),
   duties: z
     .array(
       z.object({
@@ -195,7 +221,7 @@ export const deviceView = z.object({
       }),
     )
     .optional()
-    .describe('Its registration with the server, and its configuration in networks.'),
+    .describe("The state of the device's registration with the server, and of its configuration in networks."),
 });
 
 export const deadLetterView = z.object({
@@ -236,7 +262,7 @@ export const changeView = z.object({
   at: time,
   by: z.string(),
   change: z.string(),
-  details: z.array(z.string()).optional().describe('What was before, and what is now.'),
+  details: z.array(z.string()).optional().describe('The values before and after the change.'),
 });
 
 export type StatusView = z.output<typeof statusView>;

@@ -8,16 +8,19 @@ import { type AdminClient, pages } from './admin-client.ts';
 import { counted, printable, table } from './output.ts';
 
 const filterOptions = {
-  recipient: ['--recipient <id or number>', 'to this device or application; a number may have any spelling'],
-  msgId: ['--msg-id <id>', "with this message id, a group's copies included"],
-  originator: ['--originator <id or number>', 'from this application or device'],
-  via: ['--via <group>', 'copied through this group or topic'],
+  recipient: ['--recipient <id or number>', 'only messages to this id, or to this number in any format'],
+  msgId: ['--msg-id <id>', "only messages with this id, including a group's copies"],
+  originator: ['--originator <id or number>', 'only messages from this application or device'],
+  via: ['--via <group>', 'only the copies for this group or topic'],
   state: ['--state <states>', 'queued, held, submitted, delivered, failed or expired; several with commas'],
-  adapter: ['--adapter <name>', 'that left or came in on this adapter'],
-  queue: ['--queue <name>', 'in this queue, as "status" names it'],
-  code: ['--code <code>', 'that failed with this code, such as NETWORK_REJECTED'],
-  since: ['--since <time>', 'that ended since a time, a day, or an age such as 2h; open ones go by their acceptance'],
-  until: ['--until <time>', 'likewise, before then'],
+  adapter: ['--adapter <name>', 'only messages that left or came in on this adapter'],
+  queue: ['--queue <name>', 'only messages in this queue, by its name in "status"'],
+  code: ['--code <code>', 'only messages that failed with this code, such as NETWORK_REJECTED'],
+  since: [
+    '--since <time>',
+    'only messages that ended since this time, day, or age such as 2h; for an open message, its acceptance counts',
+  ],
+  until: ['--until <time>', 'like --since, but before this time'],
 } as const;
 
 export type FilterOptions = Partial<Record<keyof typeof filterOptions, string>> & { inUsage?: boolean };
@@ -28,7 +31,7 @@ export const filterFlags = Object.values(filterOptions).map(([flags]) => flags.r
 
 export function withFilter(command: Command): Command {
   for (const [flags, description] of Object.values(filterOptions)) command.option(flags, description);
-  return command.option('--in-usage', 'only those that "usage" counts');
+  return command.option('--in-usage', 'only the messages that "usage" counts');
 }
 
 export function filterOf(options: FilterOptions): Filter {

@@ -58,13 +58,13 @@ export const copyFields = {
 export const readingFields = {
   receivedAt: dateTime.optional().describe('When the gateway first stored the uplink, however often it was retried.'),
   adapter: identifier.optional().describe('The name of the adapter on which the uplink came in.'),
-  encoding: z.enum(payloadEncodings).optional().describe('How `payload` spells what the device sent.'),
+  encoding: z.enum(payloadEncodings).optional().describe("The encoding of the device's bytes in `payload`."),
   tags: tags.optional().describe("The device's tags."),
   data: z
     .unknown()
     .refine((data) => data === undefined || problemOfData(data) === undefined, 'is too large, or nested too deeply')
     .optional()
-    .describe("What the device's decoder made of the payload."),
+    .describe("The result of the device's decoder."),
   decodeError: z
     .string()
     .max(decodedLimits.errorLength)
@@ -99,7 +99,7 @@ export const deliveryStatusReport = z.object({
     .boolean()
     .optional()
     .catch(undefined)
-    .describe('It is about a message for you, whose segments never all came.'),
+    .describe('The report is about a message for you, which was lost because some segments never arrived.'),
 });
 
 export type DeliveryStatusReport = z.output<typeof deliveryStatusReport>;

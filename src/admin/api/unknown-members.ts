@@ -10,7 +10,9 @@ import { type Caller, hasPattern } from './operation.ts';
 export const unknownMembers = z
   .array(z.object({ id: z.string(), similar: z.string().optional().describe('A known id that differs only in case.') }))
   .optional()
-  .describe('Those of these members that are no device and no application, and so get no messages. Absent if none is.');
+  .describe(
+    'The members that are neither a device nor an application, and so get no messages. Absent if every member is known.',
+  );
 
 async function isKnown(id: string, caller: Caller): Promise<boolean> {
   const { store } = caller.gateway;

@@ -14,8 +14,8 @@ export interface BrokerOptions {
 
 export function withBrokerOptions(command: Command): Command {
   return command
-    .option('--mqtt-url <url>', 'publish its messages to this broker, such as mqtts://host:8883')
-    .option('--mqtt-topic <topic>', 'the topic there, such as plant/{device}/{type}')
+    .option('--mqtt-url <url>', "publish the application's messages to this broker, such as mqtts://host:8883")
+    .option('--mqtt-topic <topic>', 'the topic on that broker, such as plant/{device}/{type}')
     .option('--mqtt-username <name>', "the gateway's user name on the broker")
     .option('--mqtt-password-file <file>', 'read the password from this file, or from stdin with -')
     .option('--mqtt-setting <key=value>', 'another key of mqtt, such as insecure=true; repeat it for more', addSetting);

@@ -41,10 +41,10 @@ export function readPassword(file: string): string {
 export function withLoginOptions(command: Command): Command {
   const more = 'another key of the login, as in the file; repeat it for more, and leave the value out to unset';
   return command
-    .option('--kannel-username <name>', 'lets it use sendsms; a new login gets a random password')
+    .option('--kannel-username <name>', "the application's sendsms user name; a new login gets a random password")
     .option('--kannel-password-file <file>', 'read the password from this file, or from stdin with -')
     .option('--kannel-setting <key=value>', more, addSetting)
-    .option('--smpp-system-id <name>', 'lets it bind by SMPP; a new login gets a random password')
+    .option('--smpp-system-id <name>', "the application's SMPP system_id; a new login gets a random password")
     .option('--smpp-password-file <file>', 'read the password from this file, or from stdin with -')
     .option('--smpp-setting <key=value>', more, addSetting);
 }

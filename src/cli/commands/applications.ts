@@ -100,42 +100,56 @@ function settingNames(text: string): string[] {
 
 function withSettings(command: Command): Command {
   return withBrokerOptions(withLoginOptions(command))
-    .option('--target-uri <url>', 'where its messages and reports are pushed')
-    .option('--inbox', 'it fetches them instead')
-    .option('--target-uri-prefixes <urls>', 'it may register only a targetUri below one of these', commaList)
-    .addOption(new Option('--reports <who>', 'who reports on a message to it').choices(['application', 'automatic']))
-    .option('--recipients <patterns>', 'whom it may write to, with commas; * matches any text', commaList)
-    .option('--senders <patterns>', 'what it may give as the sender of an SMS', commaList)
-    .option('--adapters <names>', 'the SMS adapters that it may use, in the order to try them', commaList)
-    .option('--events <names>', 'the events that it gets of its devices: online, offline, silent', commaList)
-    .option('--rate <count>', 'messages a second', positiveNumber)
-    .option('--daily-quota <count>', 'messages a day', positiveNumber)
-    .option('--keep-payload', "keep its messages' payloads in the history; the default")
+    .option('--target-uri <url>', "the URL to which the application's messages and reports are pushed")
+    .option('--inbox', 'the application fetches its messages and reports from an inbox')
+    .option(
+      '--target-uri-prefixes <urls>',
+      'the URL prefixes allowed for a registered targetUri or a dlr-url, with commas',
+      commaList,
+    )
+    .addOption(
+      new Option('--reports <who>', 'who reports on a message to the application').choices([
+        'application',
+        'automatic',
+      ]),
+    )
+    .option(
+      '--recipients <patterns>',
+      'the ids that the application may write to, with commas; * matches any text',
+      commaList,
+    )
+    .option('--senders <patterns>', 'the SMS senders that the application may use, with commas', commaList)
+    .option('--adapters <names>', 'the SMS adapters that the application may use, in the order to try them', commaList)
+    .option('--events <names>', 'the device events that the application gets: online, offline, silent', commaList)
+    .option('--rate <count>', 'the most messages a second', positiveNumber)
+    .option('--daily-quota <count>', 'the most messages in one UTC day', positiveNumber)
+    .option('--keep-payload', 'keep payloads in the history; the default')
     .option('--no-keep-payload', 'delete each payload when its message ends')
-    .option('--window <count>', 'pushes on their way at once', positiveNumber);
+    .option('--window <count>', 'the most pushes under way at once', positiveNumber);
 }
 
 export function addApplicationCommands(program: Command): void {
   const parent = program.command('applications').description("manage the built-in server's applications");
-  dataCommand(parent, 'list', 'list them', { isDefault: true }).action(list);
-  withSettings(dataCommand(parent, 'add <id>', 'make one, and print its token')).action(add);
-  withSettings(dataCommand(parent, 'set <id>', 'change its settings'))
-    .option('--unset <names>', 'take these settings away, such as target-uri,rate', settingNames)
+  dataCommand(parent, 'list', 'list the applications', { isDefault: true }).action(list);
+  withSettings(dataCommand(parent, 'add <id>', 'add an application, and print its token')).action(add);
+  withSettings(dataCommand(parent, 'set <id>', "change an application's settings"))
+    .option('--unset <names>', 'remove these settings, such as target-uri,rate', settingNames)
     .action(set);
-  dataCommand(parent, 'remove <id>', 'remove one').action((id: string, { config, json }: CommonOptions) =>
-    withAdmin(config, async (admin) => {
-      const ending = await admin.call('removeApplication', { id });
-      await (json ? printJson({ removed: id, ...ending }) : print(`Removed ${id}.`, ...describeEnding(ending)));
-    }),
+  dataCommand(parent, 'remove <id>', 'remove an application, and everything that it owns').action(
+    (id: string, { config, json }: CommonOptions) =>
+      withAdmin(config, async (admin) => {
+        const ending = await admin.call('removeApplication', { id });
+        await (json ? printJson({ removed: id, ...ending }) : print(`Removed ${id}.`, ...describeEnding(ending)));
+      }),
   );
-  dataCommand(parent, 'clear-registration <id>', 'stop using the URL that it has registered').action(
+  dataCommand(parent, 'clear-registration <id>', 'stop using the targetUri that an application has registered').action(
     (id: string, { config, json }: CommonOptions) =>
       withAdmin(config, async (admin) => {
         await admin.call('clearRegistration', { id });
         await (json ? printJson({ cleared: id }) : print(`Cleared the registration of ${id}.`));
       }),
   );
-  dataCommand(parent, 'add-token <id>', 'give it a second token, to change over to').action(
+  dataCommand(parent, 'add-token <id>', 'give an application a second token, to rotate its token').action(
     (id: string, { config, json }: CommonOptions) =>
       withAdmin(config, async (admin) => {
         const made = await admin.call('addToken', { id });
@@ -144,7 +158,7 @@ export function addApplicationCommands(program: Command): void {
           : print(`Added the token ${made.tokenId}. It is not shown again.`, `token: ${made.token}`));
       }),
   );
-  dataCommand(parent, 'revoke-token <id> <token-id>', 'end one of its tokens').action(
+  dataCommand(parent, 'revoke-token <id> <token-id>', "revoke one of an application's tokens").action(
     (id: string, tokenId: string, { config, json }: CommonOptions) =>
       withAdmin(config, async (admin) => {
         const ending = await admin.call('revokeToken', { id, tokenId });

@@ -73,11 +73,13 @@ function remove(
 }
 
 export function addBlockListCommands(program: Command): void {
-  const parent = program.command('block-list').description('the numbers to which no SMS is sent');
-  dataCommand(parent, 'list [prefix]', 'list them, or those that start so', { isDefault: true }).action(list);
-  dataCommand(parent, 'add [numbers...]', 'block numbers; their owners cannot undo that')
-    .option('--file <file>', 'also those in this file, one a line')
-    .option('--note <text>', 'why')
+  const parent = program.command('block-list').description('manage the numbers to which no SMS is sent');
+  dataCommand(parent, 'list [prefix]', 'list the blocked numbers, or only the numbers with this prefix', {
+    isDefault: true,
+  }).action(list);
+  dataCommand(parent, 'add [numbers...]', 'block numbers; a START from the phone does not lift such a block')
+    .option('--file <file>', 'also block the numbers in this file, one on each line')
+    .option('--note <text>', 'the reason for the block')
     .action(add);
   dataCommand(parent, 'remove <numbers...>', 'take numbers off the list')
     .option('--application <id>', "lift only this application's block")

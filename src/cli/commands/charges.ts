@@ -58,7 +58,7 @@ function charges({
 
 export function addCharges(program: Command): void {
   dataCommand(program, 'charges', 'print the charging records, as CSV')
-    .option('--after <position>', 'only those after this one', position)
+    .option('--after <position>', 'print only the records after this position', position)
     .option('--carriers', 'print a line for each carrier that accepted a part, to check its bill')
     .action(charges);
 }

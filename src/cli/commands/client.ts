@@ -11,10 +11,10 @@ function withIdentity(command: Command): Command {
   return command
     .addOption(new Option('--server <uri>', 'coap://host:port, or coaps://host:port').env('MSGIN5G_SERVER'))
     .option('--gateway <uri>', 'a gateway UE to go through in place of --server; repeat it to give a choice', collect)
-    .addOption(new Option('--id <id>', 'its UE Service ID (default: fetched by --ue-id)').env('MSGIN5G_ID'))
-    .addOption(new Option('--ue-id <id>', 'its UE ID, which is its PSK identity').env('MSGIN5G_UE_ID'))
-    .addOption(new Option('--key <hex>', 'its pre-shared key').env('MSGIN5G_KEY'))
-    .option('--through-relay', '--server is a relay: stay with it, whatever the configuration says')
+    .addOption(new Option('--id <id>', "the client's UE Service ID (default: fetched by --ue-id)").env('MSGIN5G_ID'))
+    .addOption(new Option('--ue-id <id>', "the client's UE ID, which is also its PSK identity").env('MSGIN5G_UE_ID'))
+    .addOption(new Option('--key <hex>', "the client's pre-shared key").env('MSGIN5G_KEY'))
+    .option('--through-relay', '--server is a relay, so ignore the server address in the fetched configuration')
     .option('--segment-size <octets>', 'the longest payload of one segment, in either direction', positiveNumber)
     .addOption(
       new Option('--timeout <duration>', 'how long to keep trying').argParser(milliseconds).default(30_000, '30s'),
@@ -27,7 +27,7 @@ const withCount = (command: Command): Command =>
 
 const withListener = (command: Command): Command =>
   command
-    .requiredOption('--listen <host:port>', 'where the devices reach it')
+    .requiredOption('--listen <host:port>', 'the address on which to listen for devices')
     .option('--insecure', 'allow listening in the clear beyond loopback');
 
 /** The client library is loaded only when a `client` command runs. */
@@ -37,15 +37,15 @@ export function addClientCommands(program: Command): void {
   const client = program.command('client').description('act as a native MSGin5G client');
   withIdentity(client.command('send <to> <payload>').description('send one message'))
     .addOption(
-      new Option('--type <type>', 'what the recipient is').choices(Object.keys(addressTypes)).default('device'),
+      new Option('--type <type>', 'the kind of recipient').choices(Object.keys(addressTypes)).default('device'),
     )
     .option('--msg-id <id>', 'the message id (default: a new one)')
     .option('--app-id <id>', 'the application id')
-    .addOption(new Option('--priority <level>', 'its priority').choices(priorities))
-    .option('--ttl <duration>', 'its time to live, such as 10m', milliseconds)
-    .option('--delay <duration>', 'have the server hold it for this long', milliseconds)
-    .option('--no-store', 'fail it at once if the recipient is unavailable')
-    .option('--wait', 'wait for its report, and exit with 0 only if it was delivered')
+    .addOption(new Option('--priority <level>', "the message's priority").choices(priorities))
+    .option('--ttl <duration>', "the message's time to live, such as 10m", milliseconds)
+    .option('--delay <duration>', 'have the server hold the message for this long', milliseconds)
+    .option('--no-store', 'fail the message at once if the recipient is unavailable')
+    .option('--wait', 'wait for the report, and exit with 0 only if the message was delivered')
     .action(async (to: string, payload: string, options: actions.SendOptions) =>
       (await load()).send(to, payload, options),
     );

@@ -113,24 +113,26 @@ async function resolveEach(
 function withLetterFilter(command: Command): Command {
   return command
     .option('--search <text>', "a sender's number in any spelling, or its id or address or a part of it")
-    .option('--adapter <name>', 'that came in on this adapter')
-    .option('--code <code>', 'whose cause begins with this code, such as NO_ROUTE')
-    .option('--since <time>', 'since a time, a day, or an age such as 2h')
-    .option('--until <time>', 'likewise, before then');
+    .option('--adapter <name>', 'only letters that came in on this adapter')
+    .option('--code <code>', 'only letters whose cause has this code, such as NO_ROUTE')
+    .option('--since <time>', 'only letters since this time, this day, or an age such as 2h')
+    .option('--until <time>', 'only letters before this time, day or age');
 }
 
 export function addDeadLetterCommands(program: Command): void {
-  const parent = program.command('dead-letters').description('what could not be routed or decoded');
-  withLetterFilter(dataCommand(parent, 'list', 'list the latest', { isDefault: true }))
-    .option('--limit <count>', 'how many', positiveNumber, 100)
-    .option('--before <number>', 'the next page, as the last one said', positiveNumber)
+  const parent = program
+    .command('dead-letters')
+    .description('manage the uplinks that could not be decoded, routed or delivered');
+  withLetterFilter(dataCommand(parent, 'list', 'list the dead letters, the newest first', { isDefault: true }))
+    .option('--limit <count>', 'the most letters to list', positiveNumber, 100)
+    .option('--before <number>', 'list the next page, with the number that the previous page printed', positiveNumber)
     .action(list);
-  dataCommand(parent, 'show <id>', 'show one, with its whole content').action(show);
-  const actions = { retry: 'route them again, as new messages', drop: 'delete them' };
+  dataCommand(parent, 'show <id>', 'show a dead letter, with its whole content').action(show);
+  const actions = { retry: 'route dead letters again, as new messages', drop: 'delete dead letters' };
   for (const action of ['retry', 'drop'] as const) {
     withLetterFilter(dataCommand(parent, `${action} [ids...]`, actions[action]))
-      .option('--all', 'all that pass the filter')
-      .option('--dry-run', 'only count them')
+      .option('--all', 'act on all letters that match the filters')
+      .option('--dry-run', 'only count the letters')
       .action((ids: string[], options: Options) => resolve(action, ids, options));
   }
 }

@@ -169,26 +169,31 @@ export function addDeviceCommands(program: Command): void {
   const parent = program.command('devices').description('manage the device table');
   addImportCommand(parent);
   dataCommand(parent, 'export [file]', 'write all devices, without their secrets')
-    .addOption(new Option('--format <format>', "by default csv, or as the file's name says").choices(['csv', 'yaml']))
+    .addOption(
+      new Option('--format <format>', "the file format; by default, as the file's name says, or else csv").choices([
+        'csv',
+        'yaml',
+      ]),
+    )
     .action(exportDevices);
-  dataCommand(parent, 'list [prefix]', 'list devices, or those whose id or address starts so')
+  dataCommand(parent, 'list [prefix]', 'list the devices, or only the devices whose id or address has this prefix')
     .option('--search <text>', 'a part of an id or an address in any case, or a number in any spelling')
     .option('--tag <name=value>', 'only devices with this tag; may be repeated', repeated)
     .option('--silent <duration>', 'only devices that have not been heard for this long, such as 2d')
     .addOption(new Option('--state <state>', 'only devices in this state').choices([...deviceStates, 'silent']))
     .addOption(
-      new Option('--sort <order>', 'lastHeardAt begins with the longest silence').choices([
+      new Option('--sort <order>', 'the order; lastHeardAt puts the longest silence first').choices([
         'id',
         'lastHeardAt',
         '-lastHeardAt',
       ]),
     )
     .option('--count', 'print only how many devices match')
-    .option('--limit <count>', 'at most this many', positiveNumber)
+    .option('--limit <count>', 'the most devices to list', positiveNumber)
     .action(list);
   dataCommand(parent, 'show <id>', 'show one device, with what its adapters know of it').action(show);
   dataCommand(parent, 'queue <id>', 'list the messages that wait for a device, the next to leave first')
-    .option('--limit <count>', 'how many', positiveNumber, 50)
+    .option('--limit <count>', 'the most messages to list', positiveNumber, 50)
     .action(showQueue);
   dataCommand(parent, 'add <id> <adapter-and-address...>', 'add a device, or replace its routes')
     .option('--secret <secret>', "the first route's password or key; - reads it from standard input")

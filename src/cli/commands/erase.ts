@@ -53,7 +53,7 @@ function list({ config, json }: CommonOptions): Promise<void> {
 
 export function addEraseCommands(program: Command): void {
   dataCommand(program, 'erase <id-or-number>', "remove a subscriber's devices, payloads and addresses from the store")
-    .option('--dry-run', 'only say whom it would erase')
+    .option('--dry-run', 'only show who would be erased')
     .option('--yes', 'do not ask, even at a terminal')
     .action(erase);
   dataCommand(program, 'erasures', 'list the erasures, and how far each has come').action(list);

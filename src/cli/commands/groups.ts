@@ -150,17 +150,19 @@ function topics(name: string | undefined, { config, json }: CommonOptions): Prom
 
 export function addGroupCommands(program: Command): void {
   const parent = program.command('groups').description("manage the built-in server's groups");
-  dataCommand(parent, 'list', 'list them', { isDefault: true }).action(list);
+  dataCommand(parent, 'list', 'list the groups', { isDefault: true }).action(list);
   dataCommand(parent, 'show <id>', "list a group's members").action(show);
   dataCommand(parent, 'add <id> [members...]', 'make a group, or add members to one')
     .option('--tell-members <text>', 'send this text to the members; only for a new group')
     .action((id: string, members: string[], { tellMembers, ...options }: CommonOptions & { tellMembers?: string }) =>
       tellMembers === undefined ? change('add', id, members, options) : addAndTell(id, members, tellMembers, options),
     );
-  dataCommand(parent, 'remove <id> [members...]', 'remove these members, or with none given, the group').action(
-    (id: string, members: string[], options: CommonOptions) => change('remove', id, members, options),
-  );
-  dataCommand(parent, 'joinable <id> [ids...]', 'let these join the group and leave it; * matches any text').action(
+  dataCommand(
+    parent,
+    'remove <id> [members...]',
+    'remove these members, or the whole group if no member is given',
+  ).action((id: string, members: string[], options: CommonOptions) => change('remove', id, members, options));
+  dataCommand(parent, 'joinable <id> [ids...]', 'let these ids join and leave the group; * matches any text').action(
     joinable,
   );
   dataCommand(parent, 'tags <id> [tags...]', 'make the devices with all these tags members, such as zone=7').action(

@@ -208,16 +208,19 @@ export function addJobCommands(program: Command): void {
     dataCommand(jobs, 'firmware <image>', 'update LwM2M devices with an image, 20 at once unless --max-open is given'),
   )
     .addOption(
-      new Option('--method <name>', 'by default push, unless a device takes only a pull').choices(['push', 'pull']),
+      new Option(
+        '--method <name>',
+        'how devices get the image; by default push, unless a device can only pull',
+      ).choices(['push', 'pull']),
     )
     .action(addFirmware);
   dataCommand(jobs, 'list', 'list the jobs, the newest first')
-    .option('--application <id>', "only this application's")
+    .option('--application <id>', "list only this application's jobs")
     .action(list);
   const oneJob = (name: string, description: string): Command =>
     dataCommand(jobs, `${name} <jobId>`, description).option(
       '--application <id>',
-      'if several applications use the id',
+      "the job's owner, if several applications use this job id",
     );
   const calling =
     (operation: 'getJob' | 'pauseJob' | 'resumeJob' | 'cancelJob' | 'retryJob') =>
@@ -233,7 +236,7 @@ export function addJobCommands(program: Command): void {
   oneJob('resume', 'go on with a paused job').option('--wait', waitHelp).action(calling('resumeJob'));
   oneJob('cancel', 'fail every recipient whose message has not left').action(calling('cancelJob'));
   oneJob('retry', 'send again to the recipients that failed')
-    .option('--include-unknown', 'also after OUTCOME_UNKNOWN, although the first message may have arrived')
+    .option('--include-unknown', 'also retry after OUTCOME_UNKNOWN, although the first message may have arrived')
     .option('--wait', waitHelp)
     .action(calling('retryJob'));
 }

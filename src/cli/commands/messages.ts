@@ -92,15 +92,15 @@ function resend(options: Options): Promise<void> {
 
 export function addMessageCommands(program: Command): void {
   const parent = program.command('messages').description('list messages, and cancel or resend a selection');
-  withFilter(dataCommand(parent, 'list', 'list them, the newest first', { isDefault: true }))
+  withFilter(dataCommand(parent, 'list', 'list the messages, the newest first', { isDefault: true }))
     .option('--search <text>', "a message id, a number in any spelling, or a device's id or a part of it")
-    .option('--limit <count>', 'how many', positiveNumber, 50)
-    .option('--before <number>', 'the next page, as the last one said', positiveNumber)
+    .option('--limit <count>', 'the most messages to list', positiveNumber, 50)
+    .option('--before <number>', 'list the next page, with the number that the previous page printed', positiveNumber)
     .action(list);
-  withFilter(dataCommand(parent, 'cancel', 'cancel all that pass the filter'))
-    .option('--dry-run', 'only count them')
+  withFilter(dataCommand(parent, 'cancel', 'cancel all messages that match the filters'))
+    .option('--dry-run', 'only count the messages')
     .action(cancel);
-  withFilter(dataCommand(parent, 'resend', 'send all that pass the filter and have failed again, as new messages'))
-    .option('--dry-run', 'only count them')
+  withFilter(dataCommand(parent, 'resend', 'resend the failed messages that match the filters, as new messages'))
+    .option('--dry-run', 'only count the messages')
     .action(resend);
 }

@@ -52,6 +52,6 @@ async function reload(options: Options): Promise<void> {
 
 export function addReload(program: Command): void {
   withConfig(program.command('reload').description('have the running gateway read its configuration again'))
-    .option('--credentials <folder>', 'where the credentials lie (default: /etc/msgin5g-gateway/credentials)')
+    .option('--credentials <folder>', 'the folder of the credentials (default: /etc/msgin5g-gateway/credentials)')
     .action(reload);
 }

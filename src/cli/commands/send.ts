@@ -137,17 +137,14 @@ function send(addr: string, given: string | undefined, options: SendOptions, com
 export function addSend(program: Command): void {
   dataCommand(program, 'send <to> [payload]', 'send one message through the running gateway, to an id or a number')
     .addOption(
-      new Option('--type <type>', 'what the recipient is').choices(Object.keys(addressTypes)).default('device'),
+      new Option('--type <type>', 'the kind of recipient').choices(Object.keys(addressTypes)).default('device'),
     )
     .option('--from <id>', 'send as this application (default: gateway.id)')
     .option('--msg-id <id>', 'the message id (default: a new one)')
     .option('--app-id <id>', 'the application id')
-    .addOption(new Option('--priority <level>', 'its priority').choices(priorities))
-    .option(
-      '--deliver-at <time>',
-      'send it later: at a time such as 2030-01-31T03:00+01:00, or after a delay such as 2h',
-    )
-    .option('--ttl <duration>', 'its time to live, such as 10m', milliseconds)
+    .addOption(new Option('--priority <level>', "the message's priority").choices(priorities))
+    .option('--deliver-at <time>', 'send later: at a time such as 2030-01-31T03:00+01:00, or after a delay such as 2h')
+    .option('--ttl <duration>', "the message's time to live, such as 10m", milliseconds)
     .option('--network <json>', 'options for the network, by adapter type', jsonObject)
     .option(
       '--operation <name>',
@@ -159,8 +156,8 @@ export function addSend(program: Command): void {
       repeated,
     )
     .option('--format <name>', 'the only LwM2M content format to use, such as tlv or senml-cbor')
-    .option('--no-store', 'fail it at once if the device is unavailable')
-    .option('--wait', 'print the outcome and any answer, and exit with 0 only if it was delivered')
+    .option('--no-store', 'fail the message at once if the device is unavailable')
+    .option('--wait', 'print the outcome and any answer, and exit with 0 only if the message was delivered')
     .addOption(new Option('--timeout <duration>', 'how long to wait').argParser(milliseconds).default(60_000, '60s'))
     .action(send);
 }

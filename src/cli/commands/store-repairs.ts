@@ -108,12 +108,14 @@ export function addRepairCommands(store: Command): void {
     'restored',
     'say that the database was restored by other tools; run it before any node starts',
   ).action(restored);
-  const setAside = store.command('set-aside').description('the rows that could not be read');
-  dataCommand(setAside, 'list', 'list them, with what became of each', { isDefault: true }).action(listSetAside);
+  const setAside = store.command('set-aside').description('manage the damaged rows that the gateway has set aside');
+  dataCommand(setAside, 'list', 'list the rows that were set aside, and what happened to each', {
+    isDefault: true,
+  }).action(listSetAside);
   dataCommand(setAside, 'show <id>', "print a row's columns as JSON").action((id: string, { config }: CommonOptions) =>
     withAdmin(config, async (admin) => printJson((await admin.call('getSetAside', { id })).columns ?? {})),
   );
   dataCommand(setAside, 'drop [ids...]', 'forget rows that you have dealt with')
-    .option('--all', 'all of them')
+    .option('--all', 'drop all the rows')
     .action(dropSetAside);
 }

@@ -80,10 +80,10 @@ export function addTraceCommands(program: Command): void {
   )
     .option('--device <id>', "a device's latest messages")
     .option('--limit <count>', 'how many messages (default: 20)', positiveNumber)
-    .option('--before <number>', 'the next page, as the last one said', positiveNumber)
+    .option('--before <number>', 'show the next page, with the number that the previous page printed', positiveNumber)
     .action(trace);
-  dataCommand(program, 'cancel [msgId]', 'fail a message that has not left yet, with all its copies')
-    .option('--queue <name>', 'in place of one message, everything in this queue, as "status" names it')
+  dataCommand(program, 'cancel [msgId]', 'cancel a message, with all its copies for a group or topic')
+    .option('--queue <name>', 'cancel everything in this queue, by its name in "status"')
     .option('--to <id>', 'only for this recipient, by its id or number')
     .action(cancel);
 }

@@ -55,7 +55,7 @@ export const outcomes = z.object({
       deliverAt: dateTime.optional().describe('Present while the message waits for its delivery time.'),
     }),
   ),
-  next: z.string().optional().describe('Present where a large group may have more.'),
+  next: z.string().optional().describe('Present if there may be more outcomes. Pass this value as `after`.'),
 });
 
 export const maxUsageDays = 92;
@@ -70,7 +70,7 @@ export const usageRequest = z.object({
 });
 
 export const ownUsage = z.object({
-  rate: z.number().optional().describe('Its limit of messages a second.'),
+  rate: z.number().optional().describe("The application's limit of messages a second."),
   dailyQuota: z.int().optional(),
   quotaUsed: z.int().optional().describe("With a `dailyQuota`: today's accepted messages that count towards it."),
   usage: z
