@@ -208,14 +208,16 @@ paths:
                     type: array
                     items:
                       type: string
-                    description: Why it is not ready.
+                    description: Why the answering node is not ready.
                   warnings:
                     type: array
                     items:
                       type: string
-                    description: What the answering node is short of, although it may be ready.
+                    description: Shortages on the answering node, such as disk space. The node may
+                      still be ready.
                   disk:
-                    description: SQLite's disk, in bytes. Absent on PostgreSQL.
+                    description: The store's disk, in bytes. On PostgreSQL, present only with
+                      `store.disk`.
                     type: object
                     properties:
                       state:
@@ -224,7 +226,7 @@ paths:
                           - ok
                           - low
                           - full
-                        description: While it is `full`, new messages are refused.
+                        description: While the state is `full`, new messages are refused.
                       free:
                         type: integer
                         description: The free space of the file system.
@@ -255,7 +257,7 @@ paths:
                           type: array
                           items:
                             type: string
-                          description: Such as `an application`.
+                          description: The kinds of party that have the id, such as `an application`.
                       required:
                         - id
                         - holders
@@ -324,17 +326,18 @@ paths:
                       properties:
                         name:
                           type: string
-                          description: An adapter's name, or `@` and a next hop.
+                          description: An adapter's name, or one of the gateway's own queues, whose names
+                            start with `@`.
                         type:
                           type: string
                         application:
-                          description: The application to which it leads.
+                          description: The application to which the queue delivers.
                           type: string
                         internal:
-                          description: It is a step inside the built-in server.
+                          description: The queue is a step inside the built-in server.
                           type: boolean
                         link:
-                          description: As the answering node sees it.
+                          description: The link's state, as the answering node sees the link.
                           type: object
                           properties:
                             up:
@@ -344,15 +347,16 @@ paths:
                           required:
                             - up
                         listensOn:
-                          description: The addresses that the answering node has open for it.
+                          description: The addresses on which the answering node listens for this adapter.
                           type: array
                           items:
                             type: string
                         callbackUrl:
-                          description: Where its network calls back. It holds a secret.
+                          description: The URL for the network's callbacks. The URL holds a secret.
                           type: string
                         health:
-                          description: What the answering node's attempts show of its destination.
+                          description: The health of the queue's destination, judged by the answering
+                            node's attempts.
                           type: object
                           properties:
                             state:
@@ -361,7 +365,8 @@ paths:
                                 - up
                                 - failing
                                 - down
-                              description: '`failing`: no attempt succeeds. `down`: it gets only probes.'
+                              description: '`failing`: no attempt succeeds. `down`: the destination gets only
+                                probes.'
                             since:
                               type: string
                               format: date-time
@@ -379,7 +384,8 @@ paths:
                                       - up
                                       - failing
                                       - down
-                                    description: '`failing`: no attempt succeeds. `down`: it gets only probes.'
+                                    description: '`failing`: no attempt succeeds. `down`: the destination gets only
+                                      probes.'
                                   since:
                                     type: string
                                     format: date-time
@@ -395,7 +401,8 @@ paths:
                             - state
                             - since
                         oldestAt:
-                          description: When its oldest message without a final outcome was accepted.
+                          description: When the queue's oldest message without a final outcome was
+                            accepted.
                           type: string
                           format: date-time
                         configured:
@@ -429,7 +436,7 @@ paths:
                         dailyQuota:
                           type: integer
                         broker:
-                          description: The URL of the MQTT broker by which it receives.
+                          description: The URL of the MQTT broker through which the application receives.
                           type: string
                         quotaUsed:
                           description: "With a `dailyQuota`: today's accepted messages that count towards
@@ -445,7 +452,7 @@ paths:
                           required:
                             - messages
                             - parts
-                          description: Its usage in this day of UTC, over all adapters.
+                          description: The application's usage today (UTC), over all adapters.
                       required:
                         - id
                         - today
@@ -916,7 +923,8 @@ paths:
                       properties:
                         id:
                           type: integer
-                          description: The store's number for it, by which it is cancelled.
+                          description: The store's number for the message. Use this number to cancel the
+                            message.
                         msgId:
                           type: string
                         kind:
@@ -959,7 +967,7 @@ paths:
                         failureCause:
                           type: string
                         waitingBecause:
-                          description: 'For a message that has not ended: what last stopped it.'
+                          description: 'For a message that has not ended: why the message is waiting.'
                           type: string
                         queue:
                           type: string
@@ -986,10 +994,10 @@ paths:
                             type: string
                           additionalProperties: {}
                         report:
-                          description: 'For a report: what it says.'
+                          description: 'For a report: the outcome that is reported.'
                           type: string
                         retryOf:
-                          description: The dead letter that it was made from.
+                          description: The dead letter whose retry made this message.
                           type: integer
                         createdAt:
                           type: string
@@ -1007,7 +1015,7 @@ paths:
                           type: string
                           format: date-time
                         via:
-                          description: 'For a copy: the group or topic that it came through.'
+                          description: 'For a copy: the group or topic that the copy came through.'
                           type: object
                           properties:
                             addrType:
@@ -1497,11 +1505,12 @@ paths:
                     type: integer
                   recalling:
                     type: integer
-                    description: The network has been asked to give these up; their reports will say
-                      whether it did.
+                    description: The network has been asked to recall these messages. The reports
+                      give the results.
                   withNetwork:
                     type: integer
-                    description: The network has these, or is getting them. They are not sent again.
+                    description: The network has these messages, or is receiving them. The gateway
+                      does not send them again.
                 required:
                   - cancelled
                   - recalling
@@ -1532,11 +1541,12 @@ paths:
                     type: integer
                   recalling:
                     type: integer
-                    description: The network has been asked to give these up; their reports will say
-                      whether it did.
+                    description: The network has been asked to recall these messages. The reports
+                      give the results.
                   withNetwork:
                     type: integer
-                    description: The network has these, or is getting them. They are not sent again.
+                    description: The network has these messages, or is receiving them. The gateway
+                      does not send them again.
                 required:
                   - cancelled
                   - recalling
@@ -1576,11 +1586,12 @@ paths:
                     type: integer
                   recalling:
                     type: integer
-                    description: The network has been asked to give these up; their reports will say
-                      whether it did.
+                    description: The network has been asked to recall these messages. The reports
+                      give the results.
                   withNetwork:
                     type: integer
-                    description: The network has these, or is getting them. They are not sent again.
+                    description: The network has these messages, or is receiving them. The gateway
+                      does not send them again.
                   ended:
                     type: integer
                 required:
@@ -1843,7 +1854,8 @@ paths:
                       properties:
                         id:
                           type: integer
-                          description: The store's number for it, by which it is cancelled.
+                          description: The store's number for the message. Use this number to cancel the
+                            message.
                         msgId:
                           type: string
                         kind:
@@ -1886,7 +1898,7 @@ paths:
                         failureCause:
                           type: string
                         waitingBecause:
-                          description: 'For a message that has not ended: what last stopped it.'
+                          description: 'For a message that has not ended: why the message is waiting.'
                           type: string
                         queue:
                           type: string
@@ -1913,10 +1925,10 @@ paths:
                             type: string
                           additionalProperties: {}
                         report:
-                          description: 'For a report: what it says.'
+                          description: 'For a report: the outcome that is reported.'
                           type: string
                         retryOf:
-                          description: The dead letter that it was made from.
+                          description: The dead letter whose retry made this message.
                           type: integer
                         createdAt:
                           type: string
@@ -1934,7 +1946,7 @@ paths:
                           type: string
                           format: date-time
                         via:
-                          description: 'For a copy: the group or topic that it came through.'
+                          description: 'For a copy: the group or topic that the copy came through.'
                           type: object
                           properties:
                             addrType:
@@ -2047,7 +2059,8 @@ paths:
                             - asleep
                             - online
                         details:
-                          description: What its adapter knows of it; only for one device.
+                          description: What the adapter knows about the route. Present only when you read
+                            a single device.
                           type: object
                           propertyNames:
                             type: string
@@ -2105,15 +2118,16 @@ paths:
                     description: The path of the device's decoder script.
                     type: string
                   server:
-                    description: The id of its home server in `server.others`, if the device names
-                      one.
+                    description: The id of the device's home server in `server.others`, if the
+                      device has `server`.
                     type: string
                   temporary:
-                    description: Made by a pattern, and forgotten once none of its messages is kept.
+                    description: A pattern made the device, and the gateway forgets the device once
+                      the history has none of its messages.
                     type: boolean
                   state:
-                    description: "The best of its routes' states. `unknown`: its bearers have no
-                      connections, or it has never connected."
+                    description: "The best state among the device's routes. `unknown`: its bearers
+                      have no connections, or the device has never connected."
                     type: string
                     enum:
                       - unknown
@@ -2121,7 +2135,7 @@ paths:
                       - asleep
                       - online
                   silent:
-                    description: Nothing has been heard from it for its `silentAfter`.
+                    description: The device has not been heard from for its `silentAfter`.
                     type: boolean
                   lastHeardAt:
                     description: When the device itself last did something. This can be a minute
@@ -2129,12 +2143,13 @@ paths:
                     type: string
                     format: date-time
                   lastSeen:
-                    description: The same as `lastHeardAt`; only for one device.
+                    description: The same as `lastHeardAt`. Present only when you read a single
+                      device.
                     type: string
                     format: date-time
                   duties:
-                    description: Its registration with the server, and its configuration in
-                      networks.
+                    description: The state of the device's registration with the server, and of its
+                      configuration in networks.
                     type: array
                     items:
                       type: object
@@ -2154,8 +2169,8 @@ paths:
                         - kind
                         - state
                   version:
-                    description: Give it back with an edit, to detect another edit. Absent for a
-                      reader.
+                    description: Pass this version with an edit, to detect a concurrent edit. Absent
+                      for a reader.
                     type: string
                 required:
                   - id
@@ -2194,7 +2209,7 @@ paths:
                     items:
                       type: string
                     description: The groups of the file, or of a group server, that still list the
-                      id. Remove it there.
+                      id. Remove the id there.
                 required:
                   - ended
                   - stillListedIn
@@ -2323,7 +2338,7 @@ paths:
                 payload:
                   type: string
                 recipients:
-                  description: Left out, the stored ones are kept.
+                  description: If left out, the stored recipients are kept.
                   type: array
                   items:
                     type: string
@@ -2358,7 +2373,7 @@ paths:
                       address:
                         type: string
                       secret:
-                        description: Left out, the stored one is kept.
+                        description: If left out, the stored secret is kept.
                         type: string
                       options:
                         type: object
@@ -2619,7 +2634,8 @@ paths:
                                   - asleep
                                   - online
                               details:
-                                description: What its adapter knows of it; only for one device.
+                                description: What the adapter knows about the route. Present only when you read
+                                  a single device.
                                 type: object
                                 propertyNames:
                                   type: string
@@ -2677,15 +2693,17 @@ paths:
                           description: The path of the device's decoder script.
                           type: string
                         server:
-                          description: The id of its home server in `server.others`, if the device names
-                            one.
+                          description: The id of the device's home server in `server.others`, if the
+                            device has `server`.
                           type: string
                         temporary:
-                          description: Made by a pattern, and forgotten once none of its messages is kept.
+                          description: A pattern made the device, and the gateway forgets the device once
+                            the history has none of its messages.
                           type: boolean
                         state:
-                          description: "The best of its routes' states. `unknown`: its bearers have no
-                            connections, or it has never connected."
+                          description: "The best state among the device's routes. `unknown`: its bearers
+                            have no connections, or the device has never
+                            connected."
                           type: string
                           enum:
                             - unknown
@@ -2693,7 +2711,7 @@ paths:
                             - asleep
                             - online
                         silent:
-                          description: Nothing has been heard from it for its `silentAfter`.
+                          description: The device has not been heard from for its `silentAfter`.
                           type: boolean
                         lastHeardAt:
                           description: When the device itself last did something. This can be a minute
@@ -2701,12 +2719,13 @@ paths:
                           type: string
                           format: date-time
                         lastSeen:
-                          description: The same as `lastHeardAt`; only for one device.
+                          description: The same as `lastHeardAt`. Present only when you read a single
+                            device.
                           type: string
                           format: date-time
                         duties:
-                          description: Its registration with the server, and its configuration in
-                            networks.
+                          description: The state of the device's registration with the server, and of its
+                            configuration in networks.
                           type: array
                           items:
                             type: object
@@ -2950,12 +2969,12 @@ paths:
                     properties:
                       row:
                         type: integer
-                        description: Its row or line in the file, for errors.
+                        description: The entry's row or line in the file, for error messages.
                       id:
                         type: string
                       idFrom:
-                        description: 'In place of `id`: the route by which the configuration server is
-                          asked for it.'
+                        description: 'In place of `id`: the route for which the configuration server is
+                          asked for an id.'
                         type: object
                         properties:
                           adapter:
@@ -2970,7 +2989,7 @@ paths:
                       address:
                         type: string
                       secret:
-                        description: Left out, the stored one is kept.
+                        description: If left out, the stored secret is kept.
                         type: string
                       identity:
                         description: The route's PSK identity. The route's other stored options are
@@ -2979,7 +2998,7 @@ paths:
                       payload:
                         type: string
                       recipients:
-                        description: Left out, the stored ones are kept.
+                        description: If left out, the stored recipients are kept.
                         type: array
                         items:
                           type: string
@@ -2991,14 +3010,15 @@ paths:
                         additionalProperties:
                           type: string
                       silentAfter:
-                        description: A duration such as `2d`. Left out, the stored one is kept.
+                        description: A duration such as `2d`. If left out, the stored value is kept.
                         type: string
                       decoder:
-                        description: The path of a decoder script. Left out, the stored one is kept.
+                        description: The path of a decoder script. If left out, the stored value is
+                          kept.
                         type: string
                       server:
-                        description: The id of its home server in `server.others`. Left out, the stored
-                          one is kept.
+                        description: The id of the device's home server in `server.others`. If left out,
+                          the stored value is kept.
                         type: string
                       options:
                         type: object
@@ -3014,7 +3034,8 @@ paths:
                           type: string
                         additionalProperties: {}
                       isWholeDevice:
-                        description: The same id with another `row` is a problem.
+                        description: This row is the whole device, so the same id with another `row` is
+                          an error.
                         type: boolean
                     required:
                       - row
@@ -4723,8 +4744,9 @@ paths:
                 window:
                   type: number
                 mqtt:
-                  description: The broker by which it receives. `tls` names files of the host, so
-                    only the file can set it.
+                  description: The broker through which the application receives. `tls` names
+                    files on the host, so only the configuration file can set
+                    `tls`.
                   type: object
                   properties:
                     url:
@@ -4734,8 +4756,8 @@ paths:
                     username:
                       type: string
                     password:
-                      description: Never shown. Left out in a change of anything but `url`, the
-                        password stays.
+                      description: The password is never shown. If a change leaves this field out, the
+                        password stays, unless `url` changes.
                       type: string
                     insecure:
                       type: boolean
@@ -4748,29 +4770,29 @@ paths:
                     - topic
                   additionalProperties: false
                 kannel:
-                  description: Its login for `sendsms`, with any other key that `kannel` has in
-                    the file.
+                  description: The application's login for `sendsms`, with any other key that
+                    `kannel` has in the file.
                   type: object
                   properties:
                     username:
                       type: string
                     password:
-                      description: Only its hash is stored, and it is never shown. Left out in a
-                        change, the password stays.
+                      description: The store keeps only a hash, so the password is never shown. If a
+                        change leaves this field out, the password stays.
                       type: string
                   required:
                     - username
                   additionalProperties: {}
                 smpp:
-                  description: Its login at the SMPP listener, with any other key that `smpp` has
-                    in the file.
+                  description: The application's login at the SMPP listener, with any other key
+                    that `smpp` has in the file.
                   type: object
                   properties:
                     systemId:
                       type: string
                     password:
-                      description: Only its hash is stored, and it is never shown. Left out in a
-                        change, the password stays.
+                      description: The store keeps only a hash, so the password is never shown. If a
+                        change leaves this field out, the password stays.
                       type: string
                   required:
                     - systemId
@@ -4863,8 +4885,9 @@ paths:
                         window:
                           type: number
                         mqtt:
-                          description: The broker by which it receives. `tls` names files of the host, so
-                            only the file can set it.
+                          description: The broker through which the application receives. `tls` names
+                            files on the host, so only the configuration file
+                            can set `tls`.
                           type: object
                           properties:
                             url:
@@ -4874,8 +4897,8 @@ paths:
                             username:
                               type: string
                             password:
-                              description: Never shown. Left out in a change of anything but `url`, the
-                                password stays.
+                              description: The password is never shown. If a change leaves this field out, the
+                                password stays, unless `url` changes.
                               type: string
                             insecure:
                               type: boolean
@@ -4888,29 +4911,31 @@ paths:
                             - topic
                           additionalProperties: false
                         kannel:
-                          description: Its login for `sendsms`, with any other key that `kannel` has in
-                            the file.
+                          description: The application's login for `sendsms`, with any other key that
+                            `kannel` has in the file.
                           type: object
                           properties:
                             username:
                               type: string
                             password:
-                              description: Only its hash is stored, and it is never shown. Left out in a
-                                change, the password stays.
+                              description: The store keeps only a hash, so the password is never shown. If a
+                                change leaves this field out, the password
+                                stays.
                               type: string
                           required:
                             - username
                           additionalProperties: {}
                         smpp:
-                          description: Its login at the SMPP listener, with any other key that `smpp` has
-                            in the file.
+                          description: The application's login at the SMPP listener, with any other key
+                            that `smpp` has in the file.
                           type: object
                           properties:
                             systemId:
                               type: string
                             password:
-                              description: Only its hash is stored, and it is never shown. Left out in a
-                                change, the password stays.
+                              description: The store keeps only a hash, so the password is never shown. If a
+                                change leaves this field out, the password
+                                stays.
                               type: string
                           required:
                             - systemId
@@ -4922,22 +4947,23 @@ paths:
                           enum:
                             - yaml
                             - store
-                          description: What is in the file is changed only there.
+                          description: An entry of the configuration file can be changed only in that
+                            file.
                         version:
-                          description: Give it back with an edit, to detect another edit. Absent for a
-                            reader.
+                          description: Pass this version with an edit, to detect a concurrent edit. Absent
+                            for a reader.
                           type: string
                         queue:
                           type: string
-                          description: As `status` names it.
+                          description: The name of the application's queue in `status`.
                         registeredUri:
-                          description: The `targetUri` that it has registered itself.
+                          description: The `targetUri` that the application has registered.
                           type: string
                         registeredAppId:
-                          description: The `appId` of its registration.
+                          description: The `appId` in the application's registration.
                           type: string
                         registeredProfile:
-                          description: The `asProf` of its registration.
+                          description: The `asProf` in the application's registration.
                           type: object
                           propertyNames:
                             type: string
@@ -4948,7 +4974,8 @@ paths:
                                 items:
                                   type: string
                         uriInUse:
-                          description: Where its messages and reports are pushed now.
+                          description: The URL to which the application's messages and reports are now
+                            pushed.
                           type: string
                         tokens:
                           type: array
@@ -5065,8 +5092,9 @@ paths:
                 window:
                   type: number
                 mqtt:
-                  description: The broker by which it receives. `tls` names files of the host, so
-                    only the file can set it.
+                  description: The broker through which the application receives. `tls` names
+                    files on the host, so only the configuration file can set
+                    `tls`.
                   type: object
                   properties:
                     url:
@@ -5076,8 +5104,8 @@ paths:
                     username:
                       type: string
                     password:
-                      description: Never shown. Left out in a change of anything but `url`, the
-                        password stays.
+                      description: The password is never shown. If a change leaves this field out, the
+                        password stays, unless `url` changes.
                       type: string
                     insecure:
                       type: boolean
@@ -5090,29 +5118,29 @@ paths:
                     - topic
                   additionalProperties: false
                 kannel:
-                  description: Its login for `sendsms`, with any other key that `kannel` has in
-                    the file.
+                  description: The application's login for `sendsms`, with any other key that
+                    `kannel` has in the file.
                   type: object
                   properties:
                     username:
                       type: string
                     password:
-                      description: Only its hash is stored, and it is never shown. Left out in a
-                        change, the password stays.
+                      description: The store keeps only a hash, so the password is never shown. If a
+                        change leaves this field out, the password stays.
                       type: string
                   required:
                     - username
                   additionalProperties: {}
                 smpp:
-                  description: Its login at the SMPP listener, with any other key that `smpp` has
-                    in the file.
+                  description: The application's login at the SMPP listener, with any other key
+                    that `smpp` has in the file.
                   type: object
                   properties:
                     systemId:
                       type: string
                     password:
-                      description: Only its hash is stored, and it is never shown. Left out in a
-                        change, the password stays.
+                      description: The store keeps only a hash, so the password is never shown. If a
+                        change leaves this field out, the password stays.
                       type: string
                   required:
                     - systemId
@@ -5192,7 +5220,7 @@ paths:
                     items:
                       type: string
                     description: The groups of the file, or of a group server, that still list the
-                      id. Remove it there.
+                      id. Remove the id there.
                 required:
                   - ended
                   - stillListedIn
@@ -5259,7 +5287,7 @@ paths:
                     items:
                       type: string
                     description: The groups of the file, or of a group server, that still list the
-                      id. Remove it there.
+                      id. Remove the id there.
                 required:
                   - ended
                   - stillListedIn
@@ -5313,8 +5341,8 @@ paths:
                 type: object
                 properties:
                   unknown:
-                    description: Those of these members that are no device and no application, and
-                      so get no messages. Absent if none is.
+                    description: The members that are neither a device nor an application, and so
+                      get no messages. Absent if every member is known.
                     type: array
                     items:
                       type: object
@@ -5366,12 +5394,13 @@ paths:
                           enum:
                             - yaml
                             - store
-                          description: What is in the file is changed only there.
+                          description: An entry of the configuration file can be changed only in that
+                            file.
                         owner:
-                          description: The application that has made it.
+                          description: The application that created the group.
                           type: string
                         followed:
-                          description: It is a copy of an outside group server's.
+                          description: The group is a copy of a group on an outside group server.
                           type: boolean
                         tags:
                           description: The devices with all these tags are members too.
@@ -5381,7 +5410,7 @@ paths:
                           additionalProperties:
                             type: string
                         joinable:
-                          description: Who may join it and leave it by asking.
+                          description: The ids that may join and leave the group by a message.
                           type: array
                           items:
                             type: string
@@ -5463,8 +5492,8 @@ paths:
                   removed:
                     type: integer
                   unknown:
-                    description: Those of these members that are no device and no application, and
-                      so get no messages. Absent if none is.
+                    description: The members that are neither a device nor an application, and so
+                      get no messages. Absent if every member is known.
                     type: array
                     items:
                       type: object
@@ -5522,12 +5551,13 @@ paths:
                     enum:
                       - yaml
                       - store
-                    description: What is in the file is changed only there.
+                    description: An entry of the configuration file can be changed only in that
+                      file.
                   owner:
-                    description: The application that has made it.
+                    description: The application that created the group.
                     type: string
                   followed:
-                    description: It is a copy of an outside group server's.
+                    description: The group is a copy of a group on an outside group server.
                     type: boolean
                   tags:
                     description: The devices with all these tags are members too.
@@ -5537,21 +5567,21 @@ paths:
                     additionalProperties:
                       type: string
                   joinable:
-                    description: Who may join it and leave it by asking.
+                    description: The ids that may join and leave the group by a message.
                     type: array
                     items:
                       type: string
                   version:
-                    description: Give it back with an edit, to detect another edit. Absent for a
-                      reader.
+                    description: Pass this version with an edit, to detect a concurrent edit. Absent
+                      for a reader.
                     type: string
                   members:
                     type: array
                     items:
                       type: string
                   unknown:
-                    description: Those of these members that are no device and no application, and
-                      so get no messages. Absent if none is.
+                    description: The members that are neither a device nor an application, and so
+                      get no messages. Absent if every member is known.
                     type: array
                     items:
                       type: object
@@ -5790,7 +5820,7 @@ paths:
                         change:
                           type: string
                         details:
-                          description: What was before, and what is now.
+                          description: The values before and after the change.
                           type: array
                           items:
                             type: string
@@ -5978,7 +6008,7 @@ paths:
           in: query
           required: false
           schema:
-            description: For rows that name none.
+            description: The adapter for the rows that name no adapter.
             type: string
         - name: addressColumn
           in: query
@@ -6086,7 +6116,7 @@ paths:
           required: false
           schema:
             default: 'false'
-            description: Only check it.
+            description: Only check the file.
             type: string
             enum:
               - 'true'

@@ -172,7 +172,7 @@ paths:
                         - recipient
                         - state
                   next:
-                    description: Present where a large group may have more.
+                    description: Present if there may be more outcomes. Pass this value as `after`.
                     type: string
                 required:
                   - outcomes
@@ -323,7 +323,8 @@ paths:
                   minLength: 1
                   maxLength: 256
                 incoming:
-                  description: It is about a message for you, whose segments never all came.
+                  description: The report is about a message for you, which was lost because some
+                    segments never arrived.
                   type: boolean
               required:
                 - oriAddr
@@ -385,7 +386,7 @@ paths:
                 type: object
                 properties:
                   rate:
-                    description: Its limit of messages a second.
+                    description: The application's limit of messages a second.
                     type: number
                   dailyQuota:
                     type: integer
@@ -2330,7 +2331,8 @@ components:
           minLength: 1
           maxLength: 256
         incoming:
-          description: It is about a message for you, whose segments never all came.
+          description: The report is about a message for you, which was lost because some
+            segments never arrived.
           type: boolean
       required:
         - oriAddr
@@ -2401,7 +2403,7 @@ components:
           minLength: 1
           maxLength: 256
         encoding:
-          description: How `payload` spells what the device sent.
+          description: The encoding of the device's bytes in `payload`.
           type: string
           enum:
             - text
@@ -2418,7 +2420,7 @@ components:
             minLength: 1
             maxLength: 256
         data:
-          description: What the device's decoder made of the payload.
+          description: The result of the device's decoder.
         decodeError:
           description: Why the device's decoder gave no `data`.
           type: string
