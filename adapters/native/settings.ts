@@ -42,7 +42,7 @@ const dtls = dtlsLimits.extend({
   maxSessions: count
     .default(20_000)
     .describe(
-      'The most open sessions, each about 45 kB, or 14 kB with `connectionId`. At the limit, the longest idle session is dropped.',
+      'The most open sessions, each of which [takes memory](../concepts/performance.md#native-clients). At the limit, the longest idle session is dropped.',
     ),
   idleTimeout: timeout
     .prefault('8d')
