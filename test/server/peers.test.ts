@@ -308,6 +308,62 @@ describe("another maker's server", () => {
     expect(statuses).toEqual([403, 404, 204, 404]);
   });
 
+  test('that refuses some topics or all of them shows so in the status, also after a restart', async () => {
+    const { a, peer } = await start();
+    const refusals: Record<string, number> = { closed: 403, 'not a name': 400, unknown: 404 };
+    peer.script = ({ body: { msgTopics = [] } }) => {
+      const status = msgTopics.length > 2 ? 413 : msgTopics.map((name: string) => refusals[name]).find(Boolean);
+      return status && { status, text: 'No' };
+    };
+    const untilService = (up: boolean, detail?: string) =>
+      expect
+        .poll(async () => (await a.status()).services.find(({ name }: any) => name === 'topics at mgw@b.org'))
+        .toEqual({ name: 'topics at mgw@b.org', since: expect.any(String), up, detail });
+    const subscribeTo = (names: string[]) => ({
+      devices: [{ id: '1@a.org', topics: names, routes: [{ adapter: 'first', address: '1' }] }],
+    });
+    await a.gateway.reload(subscribeTo(['closed']));
+    await untilService(false, 'the peer refuses 1 of 1 topics, such as "closed" (HTTP 403)');
+    await a.gateway.restart(subscribeTo(['closed', 'not a name', 'open', 'unknown']));
+    await untilService(true, 'the peer refuses 3 of 4 topics, such as "closed" (HTTP 403)');
+    expect(peer.requests.all.filter(({ body }) => body.msgTopics?.includes('closed'))).toHaveLength(1);
+    delete refusals.unknown;
+    await untilService(true, 'the peer refuses 2 of 4 topics, such as "closed" (HTTP 403)');
+    await a.gateway.restart(subscribeTo(['open']));
+    await untilService(true);
+  });
+
+  test('redirects its topic API as Release 19 allows, but cannot redirect a notification', async () => {
+    const { a, peer, topics, next } = await start();
+    peer.script = ({ path }) => {
+      if (path.startsWith('/moved')) return undefined;
+      return { status: path.includes('list') ? 307 : 308, headers: { location: `/moved${path}` } };
+    };
+    await a.subscribe('news');
+    await next('/moved/msgs-topiclistevent/v1/request-topic-subscription');
+    const parties = { oriAddr: serverAt('b'), destAddr: serverAt('a') };
+    await topics('topiclist-subscriptions', { ...parties, notificationURI: `${peer.url}/notify` });
+    for (const _ of ['first', 'retry']) await next('/notify');
+    expect(peer.requests.all.map(({ path }) => path)).not.toContain('/moved/notify');
+  });
+
+  test('gives each segment its own msgId, and gets no stoAndFwParams without store and forward', async () => {
+    const { a, deliver, next } = await start({}, { segmentation: { size: '16' } });
+    for (const segNumb of [2, 1]) {
+      const segParams = { segId: 's', segNumb, totalSegCount: 2 };
+      const fields = { msgId: `m${segNumb}`, payload: `${segNumb}`, priority: 'NORMAL', segParams };
+      expect((await deliver(ue('1@b.org'), appAt('a'), fields)).status).toBe(200);
+    }
+    expect(await a.application.messages.next()).toMatchObject({ msgId: 'm1', payload: '12' });
+
+    const exprTime = new Date(Date.now() + 600_000).toISOString();
+    const once = { stoAndFwInd: false, stoAndFwParams: { exprTime } };
+    await a.send(ue('1@b.org'), { ...once, payload: 'x'.repeat(20) });
+    await deliver(ue('1@b.org'), appAt('a'), once);
+    const bodies = [(await next('as-message')).body, (await next('as-message')).body, await a.application.messages.next()];
+    expect(bodies.map((body) => [body.stoAndFwInd, body.stoAndFwParams])).toEqual(Array(3).fill([false, undefined]));
+  });
+
   test('asks for a segment again, and is asked for one', async () => {
     const { a, post, deliver, next } = await start(
       {},

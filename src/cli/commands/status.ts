@@ -63,7 +63,7 @@ function serviceLines({ services = [] }: Partial<StatusView>): string[] {
   const rows = services.map(({ name, up, since, detail }) => [
     name,
     up ? 'up' : 'FAILING',
-    up ? '' : `for ${age(since)}: ${detail}`,
+    up ? (detail ?? '') : `for ${age(since)}: ${detail}`,
   ]);
   return rows.length > 0 ? ['', ...table([['SERVICE', 'STATE', ''], ...rows])] : [];
 }

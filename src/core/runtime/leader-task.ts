@@ -4,6 +4,7 @@
 import { backoffDelay } from '../util/backoff.ts';
 import { PeriodicTask } from './periodic-task.ts';
 import type { Gateway } from './gateway.ts';
+import type { LinkState } from '../ports/adapter.ts';
 import { describeError, type Log } from '../ports/log.ts';
 import { saveServiceState, type ServiceState, serviceStateLifeMs } from './services.ts';
 import { StoreUnavailable } from '../ports/store.ts';
@@ -15,6 +16,7 @@ export class LeaderTask {
   private readonly gateway: Gateway;
   private readonly log: Log;
   private readonly work: () => Promise<boolean>;
+  private readonly finding: () => LinkState;
   private readonly task: PeriodicTask;
   private state: ServiceState | undefined;
   private savedAt = 0;
@@ -24,13 +26,14 @@ export class LeaderTask {
 
   /**
    * `work` runs every second, and again at once while it returns true. An error from `work` marks the service as
-   * failing.
+   * failing, and starts a backoff. After any other run, `finding` gives the service's state, and causes no backoff.
    */
-  constructor(name: string, gateway: Gateway, log: Log, work: () => Promise<boolean>) {
+  constructor(name: string, gateway: Gateway, log: Log, work: () => Promise<boolean>, finding = (): LinkState => ({ up: true })) {
     this.name = name;
     this.gateway = gateway;
     this.log = log;
     this.work = work;
+    this.finding = finding;
     this.task = new PeriodicTask(name, pauseMs, log, () => this.run());
   }
 
@@ -60,24 +63,24 @@ export class LeaderTask {
     try {
       more = await this.work();
       this.failures = 0;
-      this.note(undefined);
+      this.note(this.finding());
     } catch (error) {
       if (error instanceof StoreUnavailable || this.isStopping) return false;
       this.quietUntil = performance.now() + backoffDelay(this.gateway.policy.retry, ++this.failures);
-      this.note(describeError(error));
+      this.note({ up: false, detail: describeError(error) });
     }
     await this.save();
     return more;
   }
 
-  private note(detail: string | undefined): void {
+  private note(found: LinkState): void {
     const { name: service, state: before, log } = this;
-    const up = detail === undefined;
-    if (before && before.detail === detail) return;
+    const { up, detail } = found;
+    if (before?.up === up && before.detail === detail) return;
     if (!up && before?.up !== false) log.warn({ service, detail }, 'a service is failing');
-    if (up && before) log.info({ service }, 'a service works again');
+    if (up && before?.up === false) log.info({ service }, 'a service works again');
     const since = before?.up === up ? before.since : Date.now();
-    this.state = { name: service, since, ...(up ? { up } : { up, detail }) };
+    this.state = { name: service, since, ...found };
     this.savedAt = -Infinity;
   }
 

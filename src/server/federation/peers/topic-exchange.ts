@@ -17,7 +17,7 @@ import { isBelow } from '../../../core/accounts/url-prefixes.ts';
 import type { PeerSettings } from '../../accounts/settings.ts';
 import type { Interest } from '../../../core/accounts/domains.ts';
 import { grantedExpiry, type TopicChange, type TopicListSubscription } from './schemas.ts';
-import { TopicMirror } from './topic-mirror.ts';
+import { type TopicAnswer, TopicMirror } from './topic-mirror.ts';
 import type { PeerTopics } from './topics.ts';
 
 /** A peer's subscription to our topic list. */
@@ -40,6 +40,9 @@ export const maxListedTopics = 100_000;
  */
 const longestRenewalMs = 3_600_000;
 
+/** The statuses that may be about one topic of a request, or about the number of topics. */
+const topicRefusals = [400, 403, 404, 413];
+
 function renewalOf(response: HttpResponse): number {
   const granted = grantedExpiry.safeParse(response.json()).data;
   const lifeMs = granted ? Date.parse(granted.exprTime) - Date.now() : Infinity;
@@ -52,6 +55,8 @@ export class TopicExchange {
   private readonly topics: PeerTopics;
   private readonly self: Address;
   private readonly client: HttpClient;
+  /** Follows no redirect, because the peer's `notificationURI` must stay below its `targetUriPrefixes`. */
+  private readonly notifier: HttpClient;
   private readonly listSubscriptions: DurableState;
   private readonly subscriptions: TopicMirror;
   private readonly ourList: TopicMirror;
@@ -66,7 +71,9 @@ export class TopicExchange {
     this.outside = outside;
     this.topics = topics;
     this.self = { addrType: 'AS', addr: gatewayId };
-    this.client = new HttpClient({ timeoutMs, connections: 3, auth: peer.auth, tls: peer.tls, redirects: 'nowhere' });
+    const { auth, tls } = peer;
+    this.client = new HttpClient({ timeoutMs, connections: 2, auth, tls, redirects: 'anywhere' });
+    this.notifier = new HttpClient({ timeoutMs, connections: 1, auth, tls, redirects: 'nowhere' });
     this.listSubscriptions = durableState(gateway.store, listSubscriptionsScope);
     const interest = (topic: string): Promise<Interest | undefined> => topics.interestIn(topic, this.peer);
     this.subscriptions = new TopicMirror(`topics at ${peer.id}`, outside, directory, {
@@ -91,7 +98,7 @@ export class TopicExchange {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([...this.tasks.map((task) => task.stop()), this.client.close()]);
+    await Promise.all([...this.tasks.map((task) => task.stop()), this.client.close(), this.notifier.close()]);
   }
 
   /** Takes the peer's current rights. A renewed request for its topic list makes the peer subscribe again. */
@@ -179,33 +186,36 @@ export class TopicExchange {
   }
 
   /** Without `interest`, ends the subscriptions. A peer may answer 404 for a subscription that it does not have. */
-  private async subscribe(msgTopics: string[], interest: Interest | undefined): Promise<number | undefined> {
+  private async subscribe(topics: string[], interest: Interest | undefined): Promise<TopicAnswer[]> {
     const exprTime = new Date(this.topics.grant(undefined)).toISOString();
     const response = interest
-      ? await this.post('request-topic-subscription', { msgTopics, exprTime, ...interest }, 403)
-      : await this.post('request-topic-unsubscription', { msgTopics }, 403, 404);
-    if (response.ok) return renewalOf(response);
-    // One topic that the peer does not share must not block the other topics, so each topic is asked for alone.
-    if (msgTopics.length === 1) {
-      const fields = { peer: this.peer.id, topic: msgTopics[0], answer: response.describe() };
-      if (interest) this.outside.log.info(fields, 'a peer does not share a topic');
-      return renewalOf(response);
+      ? await this.post('request-topic-subscription', { msgTopics: topics, exprTime, ...interest }, ...topicRefusals)
+      : await this.post('request-topic-unsubscription', { msgTopics: topics }, ...topicRefusals);
+    if (response.ok) return [{ topics, againAt: renewalOf(response) }];
+    if (topics.length > 1) {
+      // One topic that the peer refuses must not block the other topics, so each topic is asked for alone.
+      const answers: TopicAnswer[] = [];
+      for (const topic of topics) answers.push(...(await this.subscribe([topic], interest)));
+      return answers;
     }
-    let againAt = Infinity;
-    for (const topic of msgTopics) againAt = Math.min(againAt, (await this.subscribe([topic], interest)) ?? Infinity);
-    return againAt;
+    const { log, gateway } = this.outside;
+    const refusal = response.describe();
+    if (interest) log.info({ peer: this.peer.id, topic: topics[0], answer: refusal }, 'a peer does not share a topic');
+    // Only a 403 is the peer's decision. An unknown topic may soon exist, and a proxy may answer for a peer that is away.
+    const waitMs = response.status === 403 ? longestRenewalMs : Math.min(gateway.policy.retry.max, longestRenewalMs);
+    return [{ topics, refusal, againAt: Date.now() + waitMs }];
   }
 
-  private async notify(topics: string[], updateStat: 'CREATED' | 'DELETED'): Promise<undefined> {
+  private async notify(topics: string[], updateStat: 'CREATED' | 'DELETED'): Promise<TopicAnswer[]> {
     const { uri: url = '', expiresAt = 0 } = this.listener ?? {};
     const body = {
       msgTopics: topics.map((msgTopic) => ({ msgTopic, updateStat })),
       exprTime: new Date(expiresAt).toISOString(),
     };
-    const response = await this.client.request({ method: 'POST', url, body });
+    const response = await this.notifier.request({ method: 'POST', url, body });
     // The error leaves out the URL, because its path may hold a secret.
     if (!response.ok) throw new Error(`a notification was refused: ${response.describe()}`);
-    return undefined;
+    return [{ topics }];
   }
 
   private async follow(): Promise<boolean> {

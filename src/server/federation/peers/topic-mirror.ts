@@ -1,28 +1,50 @@
 // Keeps a peer's view of our topics in sync. The mirror scans all topics repeatedly, because subscriptions also expire,
 // and come from imports and other nodes. A hint makes the mirror check one topic sooner.
 
-import type { DurableState } from '../../../core/ports/adapter.ts';
+import type { DurableState, LinkState } from '../../../core/ports/adapter.ts';
 import { durableState } from '../../../core/ports/durable-state.ts';
 import { LeaderTask } from '../../../core/runtime/leader-task.ts';
 import type { Directory } from '../../accounts/directory.ts';
 import type { FederationContext } from '../outside.ts';
 
+/** What the peer said to an update of some topics. */
+export interface TopicAnswer {
+  topics: string[];
+  /** When the update must be sent again, if ever. */
+  againAt?: number;
+  /** The peer's answer, if the peer refused these topics. */
+  refusal?: string;
+}
+
 export interface TopicSync {
   /** The state that the peer should have for a topic, as text; undefined if the peer should have none. */
   wanted(topic: string): Promise<string | undefined>;
-  /**
-   * Sends the peer the same state for all these topics. Resolves to the time at which the state must be renewed, if
-   * ever.
-   */
-  tell(topics: string[], wanted: string | undefined): Promise<number | undefined>;
+  /** Sends the peer the same state for all these topics. Each topic is in one of the answers. */
+  tell(topics: string[], wanted: string | undefined): Promise<TopicAnswer[]>;
   /** False while the peer does not want updates. */
   isListening?(): Promise<boolean>;
 }
 
 /** The stored record of an update. Without `said`, the update may or may not have reached the peer. */
-interface Told {
+interface Told extends Omit<TopicAnswer, 'topics'> {
   said?: string;
-  againAt?: number;
+}
+
+/** One scan, first through our topics and then through the stored updates, whose answers the scan counts. */
+interface Round {
+  through: 'topics' | 'told';
+  after?: string;
+  busyMs: number;
+  answered: number;
+  refused: number;
+  firstRefusal?: string;
+}
+
+/** A peer may keep some topics to itself. If the peer refuses every topic, no topic's message arrives from there. */
+function stateAfter({ answered, refused, firstRefusal }: Round): LinkState {
+  if (refused === 0) return { up: true };
+  const detail = `the peer refuses ${refused} of ${answered} topics, such as ${firstRefusal}`;
+  return { up: refused < answered, detail };
 }
 
 const pageSize = 100;
@@ -36,14 +58,15 @@ export class TopicMirror {
   private readonly sync: TopicSync;
   private readonly told: DurableState;
   private readonly hints = new Set<string>();
-  private round: { through: 'topics' | 'told'; after?: string; busyMs: number } | undefined;
+  private round: Round | undefined;
+  private state: LinkState = { up: true };
   private pauseUntil = 0;
 
   constructor(name: string, { gateway, log }: FederationContext, directory: Directory, sync: TopicSync) {
     this.directory = directory;
     this.sync = sync;
     this.told = durableState(gateway.store, `told: ${name}`);
-    this.task = new LeaderTask(name, gateway, log, () => this.step());
+    this.task = new LeaderTask(name, gateway, log, () => this.step(), () => this.state);
   }
 
   hint(topic: string): void {
@@ -71,20 +94,25 @@ export class TopicMirror {
 
   /** Returns whether the scan has more pages. */
   private async nextPage(): Promise<boolean> {
-    const round = (this.round ??= { through: 'topics', busyMs: 0 });
+    const round = (this.round ??= { through: 'topics', busyMs: 0, answered: 0, refused: 0 });
     const began = performance.now();
     const { through, after } = round;
-    const topics =
-      through === 'topics'
-        ? await this.directory.topics(after, pageSize)
-        : (await this.told.list('', { after, limit: pageSize })).map(({ key }) => key);
+    const updates = through === 'told' ? await this.told.list<Told>('', { after, limit: pageSize }) : undefined;
+    const topics = updates?.map(({ key }) => key) ?? (await this.directory.topics(after, pageSize));
     const changes = await this.differences(topics);
     round.busyMs += performance.now() - began;
     await this.sendChanges(changes);
+    for (const { key, value } of updates ?? []) {
+      round.answered++;
+      if (value.refusal === undefined) continue;
+      round.refused++;
+      round.firstRefusal ??= `${JSON.stringify(key)} (${value.refusal})`;
+    }
     round.after = topics[pageSize - 1];
     if (round.after !== undefined) return true;
     round.through = 'told';
     if (through === 'topics') return true;
+    this.state = stateAfter(round);
     this.round = undefined;
     this.pauseUntil = performance.now() + pauseFactor * round.busyMs;
     return false;
@@ -116,8 +144,10 @@ export class TopicMirror {
     for (const [wanted, topics] of changes) {
       // Record the attempt first, so that any state that a crash leaves at the peer is withdrawn later.
       await note(topics, {});
-      const againAt = await this.sync.tell(topics, wanted);
-      await note(topics, wanted === undefined ? undefined : { said: wanted, againAt });
+      const answers = await this.sync.tell(topics, wanted);
+      await Promise.all(
+        answers.map(({ topics: some, ...answer }) => note(some, wanted === undefined ? undefined : { said: wanted, ...answer })),
+      );
     }
   }
 }
