@@ -3,7 +3,7 @@ import { probeLinks } from '../../src/daemon/probes.ts';
 import { recordIn, startChf } from '../support/chf.ts';
 import { app, checkSettings, merged } from '../support/gateway.ts';
 import { startHttpPeer } from '../support/http-peer.ts';
-import { other, startOwnServer } from '../support/own-server.ts';
+import { fleet, other, startOwnServer } from '../support/own-server.ts';
 
 async function start(charging: object = {}) {
   const chf = await startChf();
@@ -96,6 +96,28 @@ test("a payer that the CHF refuses holds up no other, and the payer's records ar
   await expect.poll(kept).toEqual([]);
   await expect.poll(() => service("CHF's retries")).toMatchObject({ up: true });
   expect(chf.bookedIds()).toEqual(['a', 'b', 'd', 'e']);
+});
+
+test("a CHF that takes only IMSIs, as free5GC's does, gets them from a tag or from the settings", async () => {
+  const { chf, send, up, gateway, service } = await start({ chf: { imsiTag: 'imsi' } });
+  chf.script = ({ subscriberIdentifier }) => (subscriberIdentifier.startsWith('imsi-') ? undefined : { status: 400 });
+  const imsis = ['001010000000001', 'N/A'];
+  await gateway.reload({ devices: fleet(2).map((device, index) => ({ ...device, tags: { imsi: imsis[index] } })) });
+  for (const id of ['0', '1']) await up(id, 'hello', { msgId: `from ${id}` });
+  await send('1', { msgId: 'from app' });
+  await expect.poll(async () => (await service("CHF's retries"))?.detail).toContain('records not accepted: 2');
+
+  const subscribers = (supi: string) => [{ ids: [app.addr], supi }, { ids: ['*'], supi: 'imsi-00101999' }];
+  await expect(gateway.reload({ charging: { chf: { subscribers: subscribers('00101555') } } })).rejects.toThrow('expected a SUPI');
+  await gateway.reload({ charging: { chf: { subscribers: subscribers('imsi-00101555') } } });
+  await up('0', 'hello', { msgId: 'again' });
+  const booked = (await chf.booked.count(4)).map((event) => [recordIn(event).msgId, event.subscriberIdentifier]);
+  expect(Object.fromEntries(booked)).toEqual({
+    'from 0': 'imsi-001010000000001',
+    again: 'imsi-001010000000001',
+    'from 1': 'imsi-00101999',
+    'from app': 'imsi-00101555',
+  });
 });
 
 test('a CHF that is set later gets the records from "since" on, and one that is removed holds none back', async () => {

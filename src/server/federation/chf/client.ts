@@ -46,8 +46,8 @@ export class ChfClient {
     this.nFName = instanceIdOf(gatewayId);
   }
 
-  send(charge: NumberedCharge, isRetransmission: boolean): Promise<ChfResult> {
-    return this.post(this.eventOf(charge, isRetransmission)).then(resultOf, (error: unknown) => ({
+  send(charge: NumberedCharge, supi: string, isRetransmission: boolean): Promise<ChfResult> {
+    return this.post(this.eventOf(charge, supi, isRetransmission)).then(resultOf, (error: unknown) => ({
       type: 'failed',
       reason: describeError(error),
     }));
@@ -73,7 +73,7 @@ export class ChfClient {
   }
 
   /** TS 32.291 has no charging information for MSGin5G, so the record goes as that of an exposed API, as from a NEF. */
-  private eventOf(charge: NumberedCharge, isRetransmission: boolean): object {
+  private eventOf(charge: NumberedCharge, supi: string, isRetransmission: boolean): object {
     const at = new Date(charge.at).toISOString();
     // A position has 15 digits after a restore, but some CHFs read these fields into 32 signed bits.
     const sequenceNumber = charge.position % 2 ** 31;
@@ -85,7 +85,7 @@ export class ChfClient {
       eventTimeStamps: [at],
     };
     return {
-      subscriberIdentifier: `nai-${charge.payer.addr}`,
+      subscriberIdentifier: supi,
       nfConsumerIdentification: { nodeFunctionality: 'NEF', nFName: this.nFName },
       chargingId: sequenceNumber,
       invocationSequenceNumber: sequenceNumber,

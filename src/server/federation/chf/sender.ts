@@ -18,6 +18,7 @@ import { LeaderTask } from '../../../core/runtime/leader-task.ts';
 import { within } from '../../../core/util/deadline.ts';
 import { ChfClient, type ChfResult } from './client.ts';
 import type { ChfSettings } from './settings.ts';
+import { supiOf } from './subscribers.ts';
 
 /** A round of retries ends after this many records, and the next round goes on from there. */
 const retriesPerRound = 1000;
@@ -132,10 +133,11 @@ export class ChfSender {
   /** Resolves to the records that must be sent again. Those up to `offered` are marked as retransmissions. */
   private async send(charges: NumberedCharge[], offered: number): Promise<Unaccepted[]> {
     const { since } = this.settings;
+    const { store } = this.context.gateway;
     const sendOne = async (charge: NumberedCharge): Promise<Unaccepted[]> => {
-      const { position, at } = charge;
+      const { position, at, payer } = charge;
       const isTooOld = since !== undefined && at < Date.parse(since);
-      const result = isTooOld ? undefined : await this.client.send(charge, position <= offered);
+      const result = isTooOld ? undefined : await this.client.send(charge, await supiOf(payer, this.settings, store), position <= offered);
       this.context.count(result?.type ?? 'skipped');
       return !result || result.type === 'accepted' ? [] : [{ ...result, position }];
     };

@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import { httpCredentials } from '../../../common/http-credentials.ts';
-import { baseUrl, timeout } from '../../../common/settings.ts';
+import { baseUrl, identifier, tagName, timeout } from '../../../common/settings.ts';
 import { clientTls } from '../../../common/tls.ts';
 
 const ratingGroup = z.int().min(0).max(0xffff_ffff);
+
+/** The forms of `Supi` in TS 29.571. */
+const supiForm = /^(imsi-\d{5,15}|(nai|gci|gli)-.+)$/;
 
 export const chfSettings = z.strictObject({
   url: baseUrl.describe("The CHF's API root, without `/nchf-convergedcharging`."),
@@ -20,6 +23,23 @@ export const chfSettings = z.strictObject({
     })
     .prefault({})
     .describe("The CHF's rating group for each plan."),
+  subscribers: z
+    .array(
+      z.strictObject({
+        ids: z.array(identifier).min(1).max(1000).describe("The payers' ids; `*` matches any text."),
+        supi: z
+          .string()
+          .max(256)
+          .regex(supiForm, 'expected a SUPI such as imsi-001010000000001 or nai-shop@example.net')
+          .describe('The subscriber whom the CHF charges for these payers, such as `imsi-001010000000001`.'),
+      }),
+    )
+    .max(1000)
+    .default([])
+    .describe('The first entry that names a payer gives its `subscriberIdentifier`. By default that is `nai-` and the id.'),
+  imsiTag: tagName
+    .optional()
+    .describe("The name of the tag that holds a device's IMSI. For a device with an IMSI, the tag overrides `subscribers`."),
   since: z.iso
     .datetime({ offset: true, error: 'expected a date and time such as 2030-01-31T00:00:00Z' })
     .optional()
