@@ -50,7 +50,11 @@ export interface Authorizer {
   refused(header: string): boolean;
 }
 
-const tokenAnswer = z.object({ access_token: bearerToken, expires_in: z.coerce.number().positive().optional() });
+/** A lifetime such as 0 counts as not given, since the token is fetched again after a 401 anyway. */
+const tokenAnswer = z.object({
+  access_token: bearerToken,
+  expires_in: z.coerce.number().positive().optional().catch(undefined),
+});
 
 function basic(user: string, password: string): string {
   return `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;

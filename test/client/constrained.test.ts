@@ -199,8 +199,9 @@ test("application clients send under their host's id, and each gets its own mess
   await start('lock', { onMessage: () => Promise.reject(new Error('jammed')) });
   expect((await toLock).cause).toBe('DEVICE_REJECTED: jammed');
   expect((await bob.deliver(ann.id, 'to both', { appId: 'lamp,lock' })).cause).toBe('DEVICE_REJECTED: jammed');
+  expect((await bob.deliver(ann.id, 'once', { appId: 'radio,lamp,lamp' })).delivered).toBe(true);
   expect([lamp, ann].map(({ messages }) => messages.all.map(({ payload }) => payload))).toEqual([
-    ['on', 'to both'],
+    ['on', 'to both', 'once'],
     ['for the host itself'],
   ]);
 

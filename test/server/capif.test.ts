@@ -193,16 +193,43 @@ test("O-RAN's core function gives its token with 201, and its tokens lack the sc
     capif.token('3gpp#elsewhere:msgs-msgdelivery'),
     stranger.keycloakToken(),
     'no-token',
+    capif.token('', { scope: ['email', '3gpp#elsewhere:msgs-msgdelivery'] }),
+    capif.token('', { scp: ['3gpp#elsewhere:msgs-msgdelivery'] }),
+    capif.token('', { scope: [`3gpp#${capif.aefId}:msgs-msgdelivery`] }),
   ];
-  expect(await Promise.all(tokens.map(send))).toEqual([200, 200, 403, 403, 401, 401]);
+  expect(await Promise.all(tokens.map(send))).toEqual([200, 200, 403, 403, 401, 401, 403, 403, 200]);
   const unpublished = `${gateway.daemon.httpUrl}/ss-gm/v1/group-documents`;
   expect((await call('GET', unpublished, undefined, await capif.keycloakToken())).status).toBe(403);
+});
+
+test('a token without a lifetime, a Location that ends in a slash, and null for an empty list are taken', async () => {
+  const capif = await startCapif();
+  capif.script = ({ method, path, body }) => {
+    if (path === '/token') return { status: 201, body: { access_token: 'issued', expires_in: 0 } };
+    if (method === 'GET' && path.startsWith('/published')) return { status: 200, body: null };
+    if (!path.endsWith('/registrations')) return undefined;
+    const apiProvFuncs = body.apiProvFuncs.map((one: any) => ({ ...one, apiProvFuncId: one.apiProvFuncRole }));
+    capif.state.provider = { apiProvFuncs };
+    return { status: 201, body: { apiProvFuncs }, headers: { location: `${path}/ours/` } };
+  };
+  const oauth2 = { tokenUrl: `${capif.url}/token`, clientId: 'us', clientSecret: 's' };
+  const { untilCapif, change } = await start(capif, { auth: { oauth2 }, apis: ['ss-gm'] });
+  await untilCapif(true);
+  expect(capif.published()).toEqual(['ss-gm']);
+  await change({ apis: [] });
+  expect((await capif.requests.next(({ method }) => method === 'DELETE')).path).toMatch(/registrations\/ours$/);
+});
+
+test('a secret that is registered already may also get 409', async () => {
+  const capif = await startCapif();
+  capif.script = ({ path }) => (path.endsWith('/registrations') ? { status: 409 } : undefined);
+  await (await start(capif)).untilProblem('have its operator remove that provider');
 });
 
 test('at OpenCAPIF it registers, publishes, renews its certificates twice under one aefId, and comes back when forgotten', async () => {
   const capif = await startOpenCapif();
   capif.state.certificateAges = [170, 130];
-  const { gateway, untilCapif } = await start(capif, { checkEvery: '1ms' });
+  const { gateway, untilCapif, change } = await start(capif, { checkEvery: '1ms' });
   for (const _ of ['first', 'second'])
     await gateway.logs.next(({ msg }) => msg === 'CAPIF has renewed the certificates');
   capif.state.apis.clear();
@@ -213,6 +240,11 @@ test('at OpenCAPIF it registers, publishes, renews its certificates twice under 
   capif.forget();
   await expect.poll(() => [capif.registrations(), capif.state.apis.size]).toEqual([2, 6]);
   await untilCapif(true);
+
+  await gateway.daemon.stop();
+  capif.forget();
+  await change({ apis: [] });
+  await gateway.logs.next(({ msg }) => msg === 'CAPIF no longer has the registration');
 });
 
 test('a secret that OpenCAPIF has registered already is explained, and is tried only every checkEvery', async () => {

@@ -313,6 +313,31 @@ describe('an outside group server', () => {
     await expect.poll(both).toEqual([['2'], undefined]);
   });
 
+  test('may leave an id empty, write null for an empty list, and offer no PUT on a subscription', async () => {
+    const crew = { valGroupId: 'crew', members: [{ valUserId: '', valUeId: '1' }, { valUserId: '2', valUeId: '' }] };
+    let listing: object = { body: null };
+    const outside = await startHttpPeer(({ method }) => {
+      if (method === 'GET') return { status: 200, ...listing };
+      return { status: { POST: 201, DELETE: 204 }[method] ?? 405, headers: { location: `${subscriptions}/7/` } };
+    });
+    const { members, gateway } = await start({ groupServer: { url: outside.url, serviceId: 'msgin5g' } });
+    const nextSubscription = async () => (await outside.requests.next(({ method }) => method === 'POST')).body;
+    const { notificationDestination } = await nextSubscription();
+    await expect
+      .poll(async () => (await gateway.admin('GET', '/status')).body.services)
+      .toContainEqual(expect.objectContaining({ name: 'group server', up: true }));
+    const announce = () => call('POST', notificationDestination, { subscriptionId: '7', eventDetails: [{}] });
+
+    listing = { body: [crew, { valGroupId: 'empty', members: null }] };
+    await announce();
+    await expect.poll(() => Promise.all([members('crew'), members('empty')])).toEqual([['1', '2'], []]);
+    expect((await outside.requests.next(({ method }) => method === 'DELETE')).path).toBe(`${subscriptions}/7`);
+    expect(JSON.stringify(await nextSubscription())).toContain('"crew"');
+    listing = { status: 204 };
+    await announce();
+    await expect.poll(() => members('crew')).toBeUndefined();
+  });
+
   test('without events is read now and then; a bad document or answer changes nothing, and a group of ours stays ours', async () => {
     let answer: unknown = [
       { valGroupId: 'crew', members: users('1') },

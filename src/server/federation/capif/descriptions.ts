@@ -64,10 +64,9 @@ const enrolmentAnswer = z.object({
   ),
 });
 
-export function readEnrolment(answer: unknown, location: unknown): Enrolment {
+export function readEnrolment(answer: unknown, locationId: string | undefined): Enrolment {
   const { apiProvDomId, apiProvFuncs = [] } = enrolmentAnswer.safeParse(answer).data ?? {};
-  const registrationId =
-    typeof location === 'string' ? location.split('/').at(-1) : apiProvDomId && encodeURIComponent(apiProvDomId);
+  const registrationId = locationId ?? (apiProvDomId && encodeURIComponent(apiProvDomId));
   const functionOf = (role: string): ProviderFunction => {
     const { apiProvFuncId: id, regInfo } = apiProvFuncs.find(({ apiProvFuncRole }) => apiProvFuncRole === role) ?? {};
     if (id === undefined) throw new Error(`its answer to the registration gives the ${role} no id`);

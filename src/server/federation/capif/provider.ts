@@ -15,7 +15,7 @@ import { congestion, forbidden } from '../../../common/problem.ts';
 import type { DurableState } from '../../../core/ports/adapter.ts';
 import { durableState } from '../../../core/ports/durable-state.ts';
 import { LeaderTask } from '../../../core/runtime/leader-task.ts';
-import type { FederationContext } from '../outside.ts';
+import { createdId, type FederationContext, listIn } from '../outside.ts';
 import {
   certificateTimes,
   type Enrolment,
@@ -168,13 +168,13 @@ export class CapifProvider {
 
   private async register(): Promise<Enrolment> {
     const body = enrolmentRequest(this.outside.gatewayId, this.settings.registrationSecret, this.publicKey());
-    const response = await this.call(undefined, { method: 'POST', url: registrations, body }, 403);
+    const response = await this.call(undefined, { method: 'POST', url: registrations, body }, 403, 409);
     if (!response.ok)
       throw new LastingRefusal(
         `it refuses the registration (${response.describe()}). Either registrationSecret is wrong, or CAPIF holds an ` +
           'earlier registration that this server cannot use; have its operator remove that provider, or give a new secret',
       );
-    const enrolment = readEnrolment(response.json(), response.headers.location);
+    const enrolment = readEnrolment(response.json(), createdId(response));
     await this.save(enrolment);
     this.outside.log.info({ aefId: enrolment.AEF.id }, 'registered at CAPIF');
     return enrolment;
@@ -220,7 +220,11 @@ export class CapifProvider {
 
   private async withdraw(enrolment: Enrolment): Promise<void> {
     await this.publish(enrolment);
-    await this.call(enrolment.AMF, { method: 'DELETE', url: `${registrations}/${enrolment.registrationId}` }, 404);
+    const url = `${registrations}/${enrolment.registrationId}`;
+    // OpenCAPIF answers 401 to the certificate of a provider that it has forgotten. A 401 to a token says nothing of that.
+    const ifForgotten = enrolment.AMF.certificate === undefined ? [404] : [401, 404];
+    const response = await this.call(enrolment.AMF, { method: 'DELETE', url }, ...ifForgotten);
+    if (!response.ok) this.outside.log.info({ answer: response.describe() }, 'CAPIF no longer has the registration');
     await this.state.delete(this.enrolmentKey);
   }
 
@@ -231,7 +235,7 @@ export class CapifProvider {
     const url = `/published-apis/v1/${encodeURIComponent(publisher.id)}/service-apis`;
     // Core functions differ in how they refuse an unknown publisher. A 404 may also mean that nothing is published.
     const listing = await this.call(publisher, { method: 'GET', url }, ...unknownPublisher);
-    const listed = listing.ok ? publishedApis.safeParse(listing.json()).data : [];
+    const listed = listing.ok ? publishedApis.safeParse(listIn(listing)).data : [];
     if (!listed) throw new Error('its answer is not a list of published APIs');
     for (const { apiName, apiId } of listed)
       if (!(apis as string[]).includes(apiName))

@@ -23,8 +23,12 @@ import type { CapifSettings } from './settings.ts';
 const scopeStart = '3gpp#';
 const refetchPauseMs = 5000;
 
-const scopesOf = ({ scope }: JWTPayload): string[] =>
-  typeof scope === 'string' ? scope.split(' ').filter((one) => one.startsWith(scopeStart)) : [];
+/** Some issuers write the scopes as a list, and some name the claim `scp`. */
+const scopesOf = ({ scope, scp }: JWTPayload): string[] =>
+  [scope, scp]
+    .flat()
+    .flatMap((text) => (typeof text === 'string' ? text.split(' ') : []))
+    .filter((one) => one.startsWith(scopeStart));
 
 export const isScoped = (claims: JWTPayload): boolean => scopesOf(claims).length > 0;
 

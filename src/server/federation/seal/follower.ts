@@ -10,7 +10,7 @@ import { durableState } from '../../../core/ports/durable-state.ts';
 import { LeaderTask } from '../../../core/runtime/leader-task.ts';
 import type { Groups, StoredGroup } from '../../../core/accounts/groups.ts';
 import { Denied } from '../../../core/ports/parties.ts';
-import { matchesPersistentSecret, persistentSecret, notificationRoot, type FederationContext } from '../outside.ts';
+import { createdId, listIn, matchesPersistentSecret, persistentSecret, notificationRoot, type FederationContext } from '../outside.ts';
 import { followedDocument, memberId, sealLimits, sealPaths } from './schemas.ts';
 import type { GroupServerSettings } from './settings.ts';
 
@@ -80,7 +80,7 @@ export class GroupFollower {
   private async list(query: string, ...also: number[]): Promise<unknown[]> {
     const url = this.settings.url + sealPaths.groups + query;
     const response = await this.client.expect({ method: 'GET', url }, ...also);
-    const documents = response.ok ? response.json() : [];
+    const documents = response.ok ? listIn(response) : [];
     if (!Array.isArray(documents)) throw new Error('its answer is not a list of group documents');
     return documents as unknown[];
   }
@@ -142,6 +142,13 @@ export class GroupFollower {
     );
   }
 
+  /** Returns false if the subscription is gone. A server that cannot update a subscription has it deleted. */
+  private async renew(url: string, body: object): Promise<boolean> {
+    const { ok, status } = await this.client.expect({ method: 'PUT', url, body }, 404, 405, 501);
+    if (!ok && status !== 404) await this.client.expect({ method: 'DELETE', url }, 404);
+    return ok;
+  }
+
   /** Renewing the subscription shows whether the group server still has it. */
   private async subscribeIfDue(): Promise<boolean> {
     const { gateway, gatewayId, publicUrl } = this.outside;
@@ -163,12 +170,10 @@ export class GroupFollower {
     };
     const collection = url + sealPaths.subscriptions;
     const known = await this.state.get<string>(collection);
-    const isRenewed =
-      known !== undefined && (await this.client.expect({ method: 'PUT', url: `${collection}/${known}`, body }, 404)).ok;
+    const isRenewed = known !== undefined && (await this.renew(`${collection}/${known}`, body));
     if (!isRenewed) {
-      const { headers } = await this.client.expect({ method: 'POST', url: collection, body });
-      // Only the last segment of the Location is used, so that our credentials are sent only to `url`.
-      await this.state.put(collection, String(headers.location).split('/').at(-1));
+      const id = createdId(await this.client.expect({ method: 'POST', url: collection, body }));
+      await this.state.put(collection, id);
     }
     // Changes made before the subscription covered these groups sent no event, so read the groups again.
     if (!isRenewed || ids !== this.subscribed.ids) await this.askForRead();

@@ -19,13 +19,15 @@ const text = z.string().max(4096);
 
 const notOffered = (what: string): z.ZodOptional<z.ZodNever> => z.never(`${what} not offered`).optional();
 
-/** TS 29.549 allows only one of the two ids, but other makers' servers and clients give both. */
+const memberIdOrEmpty = z.union([identifier, z.literal('')]).optional();
+
+/** TS 29.549 allows only one of the two ids, but other makers' servers and clients give both, or leave one empty. */
 const member = z
   .object({
-    valUserId: identifier.optional().describe('The id of a device or an application.'),
-    valUeId: identifier.optional().describe('Counts only without `valUserId`.'),
+    valUserId: memberIdOrEmpty.describe('The id of a device or an application.'),
+    valUeId: memberIdOrEmpty.describe('Counts only without `valUserId`.'),
   })
-  .refine(({ valUserId, valUeId }) => valUserId !== undefined || valUeId !== undefined, 'give valUserId or valUeId');
+  .refine(({ valUserId, valUeId }) => Boolean(valUserId || valUeId), 'give valUserId or valUeId');
 
 export type Member = z.output<typeof member>;
 
@@ -98,7 +100,7 @@ export type EventSubscription = z.output<typeof eventSubscription>;
 
 export const eventSubscriptionPatch = eventSubscription.omit({ subscriberId: true }).partial();
 
-export const memberId = ({ valUserId, valUeId = '' }: Member): string => valUserId ?? valUeId;
+export const memberId = ({ valUserId, valUeId = '' }: Member): string => valUserId || valUeId;
 
 export async function documentOf(groups: Groups, group: StoredGroup, publicUrl: string): Promise<GroupDocument> {
   const members = (await groups.allMembers(group)).map((valUserId) => ({ valUserId }));
