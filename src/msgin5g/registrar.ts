@@ -49,12 +49,12 @@ class BatchFailure extends Error {
 const maxRefusalBackoffMs = 3_600_000;
 
 /**
- * Picks a random time between 50% and 80% of the way to expiry, so that devices that registered together do not all
+ * Picks a random wait between 50% and 80% of the time to expiry, so that devices that registered together do not all
  * renew together.
  */
-function renewalTime(regExprTime: string | undefined): number | undefined {
+function renewalWait(regExprTime: string | undefined): number | undefined {
   if (regExprTime === undefined) return undefined;
-  return Date.now() + Math.max(1000, (Date.parse(regExprTime) - Date.now()) * (0.5 + 0.3 * Math.random()));
+  return Math.max(1000, (Date.parse(regExprTime) - Date.now()) * (0.5 + 0.3 * Math.random()));
 }
 
 export class Registrar {
@@ -146,10 +146,10 @@ export class Registrar {
   }
 
   private resultOf({ key, version, failures }: ReconcileTask, answer: RegistrationResult | undefined): ReconcileResult {
-    if (answer?.result === 'SUCCESS') return { key, version, againAt: renewalTime(answer.regExprTime) };
+    if (answer?.result === 'SUCCESS') return { key, version, againInMs: renewalWait(answer.regExprTime) };
     const error = answer ? (answer.failureCause ?? 'refused, with no cause given') : 'the answer left this device out';
     const backoff = { initial: this.options.gateway.policy.retry.initial, max: maxRefusalBackoffMs };
-    return { key, version, error, againAt: Date.now() + backoffDelay(backoff, failures + 1) };
+    return { key, version, error, againInMs: backoffDelay(backoff, failures + 1) };
   }
 
   private afterFailure(tasks: ReconcileTask[], { status, message: error, afterMs }: BatchFailure): ReconcileResult[] {
@@ -161,7 +161,7 @@ export class Registrar {
         { batchSize: this.batchSize },
         'the server refused a registration batch as too large; sending smaller ones',
       );
-      return tasks.map(({ key, version }) => ({ key, version, error, againAt: Date.now() }));
+      return tasks.map(({ key, version }) => ({ key, version, error, againInMs: 0 }));
     }
     if (only?.remove && status === 404) return [{ key: only.key, version: only.version }];
     if (only && (status === 400 || status === 403 || status === 413)) {
@@ -170,7 +170,7 @@ export class Registrar {
     if (this.outages++ === 0) log.warn({ error, server: this.options.id }, 'registration failed; it will be retried');
     const waitMs = afterMs ?? backoffDelay(gateway.policy.retry, this.outages);
     this.backoffUntil = performance.now() + waitMs;
-    return tasks.map(({ key, version }) => ({ key, version, error, againAt: Date.now() + waitMs }));
+    return tasks.map(({ key, version }) => ({ key, version, error, againInMs: waitMs }));
   }
 
   private async runTasks(tasks: ReconcileTask[]): Promise<ReconcileResult[]> {

@@ -55,6 +55,18 @@ test('a device registers and sends at its home, and reports and notices go back 
   expect([tokensAt(east), tokensAt(west)]).toEqual([['Bearer to-east'], ['Bearer to-west']]);
 });
 
+test('a message that comes through two servers is delivered once, and a recovery goes where the uplink went', async () => {
+  const { gateway, east, west, network, up } = await start({}, { segmentation: { size: '16' } });
+  for (const token of ['from-west', undefined]) expect((await gateway.post(path, message('m'), token)).status).toBe(204);
+  await west.reports.next();
+  await up('2', `${'x'.repeat(16)}tail`);
+  const [{ msgId }] = await west.uplinks.count(2);
+  const recovery = { oriAddr: app, destAddr: ue('two'), msgId, segId: msgId, ranges: [{ start: 2, end: 2 }] };
+  await gateway.post('/ext-msgdelivery/v1/gateway/segment-recovery', recovery, 'from-west');
+  expect((await west.uplinks.count(3))[2].payload).toBe('tail');
+  expect([network.sent.all.length, east.reports.all, east.uplinks.all]).toEqual([1, [], []]);
+});
+
 test('a server that hangs delays no other, and a device that moves leaves its former server', async () => {
   const { gateway, east, west, other, up, status, untilRegistered } = await start();
   await untilRegistered();

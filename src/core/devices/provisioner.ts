@@ -28,13 +28,13 @@ export function createProvisioner(name: string, adapter: Adapter, context: Provi
   async function runAttempt({ key, version, wanted, remove, failures }: ReconcileTask): Promise<ReconcileResult> {
     const route = wanted as Route;
     try {
-      if (!remove) return { key, version, againAt: (await adapter.provision?.(route))?.renewAt };
-      await adapter.unprovision?.(route);
-      return { key, version };
+      if (remove) await adapter.unprovision?.(route);
+      const renewAt = remove ? undefined : (await adapter.provision?.(route))?.renewAt;
+      return { key, version, againInMs: renewAt === undefined ? undefined : renewAt - Date.now() };
     } catch (cause) {
       const error = describeError(cause);
       if (failures === 0) log.warn({ adapter: name, address: key, error }, 'provisioning failed; it will be retried');
-      return { key, version, error, againAt: Date.now() + backoffDelay(context.retry(), failures + 1) };
+      return { key, version, error, againInMs: backoffDelay(context.retry(), failures + 1) };
     }
   }
 

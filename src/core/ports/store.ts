@@ -83,8 +83,8 @@ export interface ReconcileResult {
   key: string;
   version: number;
   error?: string;
-  /** When to run again: a retry or a renewal. */
-  againAt?: number;
+  /** The wait before a retry or a renewal. The store adds it to its own time, since a node's clock may differ. */
+  againInMs?: number;
 }
 
 export interface ReconcileStatus {

@@ -9,6 +9,7 @@ import * as rows from '../../store/tables/reconcile-tasks.ts';
 import { readRecord, writeRecord } from '../../store/tables/records.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import { devicesLock } from '../../store/tables/messages/locks.ts';
+import { reviewScope, shareHomeServers } from './registrations.ts';
 
 interface Review {
   fingerprint: string;
@@ -52,7 +53,7 @@ async function forgetRemovedServer(tx: Transaction, review: Review): Promise<boo
   const removed = review.otherKinds?.filter((kind) => !listed.includes(kind)) ?? [];
   const [kind] = removed;
   if (kind !== undefined && (await rows.deleteReconcileTasks(tx, kind, reviewBatchSize)) < reviewBatchSize) {
-    writeRecord(tx, 'duty reviews', kind, undefined);
+    writeRecord(tx, reviewScope, kind, undefined);
     removed.shift();
   }
   const kinds = [...removed, ...listed];
@@ -90,13 +91,14 @@ export const reconcileTasks: Operations<
 
   async reviewReconcileTasks(tx, { kind, fingerprint }) {
     await tx.lock(devicesLock);
-    const known = await readRecord<Review>(tx, 'duty reviews', kind);
+    const known = await readRecord<Review>(tx, reviewScope, kind);
     const review =
       known?.fingerprint === fingerprint ? known : { ...known, fingerprint, after: '', again: known !== undefined };
     if (review.after === undefined) return false;
+    if (review !== known && isRegistrationKind(kind)) shareHomeServers(tx);
     const isForgetting = kind === registrationKindOf(undefined) && (await forgetRemovedServer(tx, review));
     if (!isForgetting) review.after = isWanted(tx, kind) ? await reviewPage(tx, kind, review) : undefined;
-    writeRecord(tx, 'duty reviews', kind, review);
+    writeRecord(tx, reviewScope, kind, review);
     return review.after !== undefined;
   },
 

@@ -103,11 +103,11 @@ type TaskResult = Parameters<Fleet['settleReconcileTasks']>[0]['results'][number
 export async function saveTaskResult(
   tx: Transaction,
   kind: string,
-  { key, version, error, againAt }: TaskResult,
+  { key, version, error, againInMs }: TaskResult,
 ): Promise<void> {
   const where = 'WHERE kind = ? AND name = ?';
   const row = await loadReconcileTask(tx, kind, key);
-  const dueAt = againAt === undefined ? null : Math.ceil(againAt);
+  const dueAt = againInMs === undefined ? null : Math.ceil(tx.now + againInMs);
   if (!row) return;
   if (row.version !== version)
     return tx.run(`UPDATE duties SET due_at = ?, leased_until = 0 ${where}`, tx.now, kind, key);
