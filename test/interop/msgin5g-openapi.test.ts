@@ -178,5 +178,10 @@ test('one gateway serves two server processes, through the death of one', { time
   for (const { application, device } of sides)
     for (const { oriAddr } of [...application.messages.all, ...application.reports.all])
       expect(oriAddr).toEqual(ue(device));
+
+  await gateway.reload({ server: { others: [{ id: 'west', ...west.link, token: 'from-west', devices: ['one', 'dual'] }] } });
+  await expect
+    .poll(() => recorder.exchanges.map(({ path }) => path.split('/').at(-1)))
+    .toEqual(expect.arrayContaining(['register', 'bulk-register', 'deregister', 'bulk-deregister']));
   expect(recorder.exchanges.flatMap(violationsOf)).toEqual([]);
 });

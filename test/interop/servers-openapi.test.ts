@@ -8,7 +8,8 @@ import { call } from '../support/http-peer.ts';
 import { startOpenCapif } from '../support/open-capif.ts';
 import { startOwnServer } from '../support/own-server.ts';
 import { freePort } from '../support/resources.ts';
-import { exchangeViolations, schemaViolations } from './support/openapi.ts';
+import { startScripted } from '../support/scripted-adapter.ts';
+import { exchangeViolations, ofRelease19, schemaViolations } from './support/openapi.ts';
 import { Recorder } from './support/recorder.ts';
 
 const operationsOf = ({ exchanges }: Recorder) =>
@@ -93,6 +94,65 @@ test('between servers', async () => {
   );
 });
 
+test('with a server of Release 19, which ends its topic-list subscription by DELETE', async () => {
+  const recorder = new Recorder();
+  const { a, b } = await startServers({ a: { b: 'b' }, b: { a: 'a' } }, {}, (url) => recorder.before(url));
+  await b.subscribe('news');
+  await a.untilSubscribers('news', ['mgw@b.org']);
+  await a.report(await a.send(topic()));
+  await expect.poll(() => recorder.exchanges.some(({ path }) => path.startsWith('/ext-notifications'))).toBe(true);
+  const [here, there] = [a, b].map(({ gateway }) => gateway.daemon.config.http.publicUrl);
+  // This ends the server's own requests for the list, which would replace the subscription below.
+  await b.gateway.daemon.stop();
+  const subscription = { oriAddr: serverAt('b'), destAddr: serverAt('a'), notificationURI: there, suppFeat: '0' };
+  const { headers } = await call('POST', `${here}/msgs-topiclistevent/v1/topiclist-subscriptions`, subscription, 'b-to-a');
+  for (const token of ['wrong', 'app', 'b-to-a', 'b-to-a']) await call('DELETE', headers.get('location')!, undefined, token);
+
+  const [delivery, topics] = ['MSGDelivery', 'TopiclistEvent'].map((api) => ofRelease19(`TS29538_MSGS_${api}.yaml`));
+  expect(violationsOf(recorder, [delivery!, topics!], [topics!, 'TopicListNotification'])).toEqual([]);
+  const deletions = recorder.exchanges.filter(({ method }) => method === 'DELETE');
+  expect(deletions.map(({ status }) => status)).toEqual([401, 403, 204, 404]);
+  expect(exchangeViolations(['TS29538_MSGS_TopiclistEvent.yaml'], deletions[2]!)).toHaveLength(1);
+});
+
+test('a new group is announced to a device at a peer, a device at another gateway, and an application', async () => {
+  const recorder = new Recorder();
+  const gateways = [{ id: 'mgw2', token: 'mgw2' }];
+  const { a, b } = await startServers({ a: { b: 'b' }, b: { a: 'a' } }, { a: { server: { builtin: { gateways } } } }, (url) =>
+    recorder.before(url),
+  );
+  const url = a.gateway.daemon.config.http.publicUrl;
+  const listen = `127.0.0.1:${await freePort()}`;
+  const attached = await startScripted({
+    gateway: { id: 'mgw2' },
+    http: { listen, publicUrl: await recorder.before(`http://${listen}`) },
+    server: { url, auth: { token: 'mgw2' } },
+  });
+  attached.network.outcome = () => ({ type: 'delivered' });
+  await expect.poll(async () => (await attached.gateway.admin('GET', '/status')).body.pendingRegistrations).toBe(0);
+  const members = ['1@b.org', 'app@b.org', 'one'].map((valUserId) => ({ valUserId }));
+  const document = { valGroupId: 'crew@a.org', members, valGrpConf: '{"tellMembers": true}' };
+  await call('POST', `${url}/ss-gm/v1/group-documents`, document, 'app');
+  const pushed = await b.application.messages.next();
+  await a.untilIdle();
+
+  const copies = recorder.exchanges.filter(({ request }: any) => request?.appId === '@new-group');
+  expect(copies.map(({ path }) => path.split('/')[1]!).sort()).toEqual([
+    'msgg-l3gdelivery',
+    'msgs-msgdelivery',
+    'msgs-msgdelivery',
+  ]);
+  for (const body of [pushed, ...copies.map(({ request }) => request)])
+    expect(body).toMatchObject({ grpSrvId: 'crew@a.org', payload: 'You are a member of the new group crew@a.org.' });
+  const files = ['TS29538_MSGS_MSGDelivery.yaml', 'TS29538_MSGG_L3GDelivery.yaml'];
+  for (const release of [files, files.map(ofRelease19)]) {
+    expect(copies.flatMap((copy) => exchangeViolations(release, copy))).toEqual([]);
+    expect(schemaViolations(release[0]!, 'UEMessageDelivery', pushed)).toEqual([]);
+  }
+  const creation = recorder.exchanges.find(({ path }) => path.startsWith('/ss-gm'))!;
+  expect([creation.status, exchangeViolations(['TS29549_SS_GroupManagement.yaml'], creation)]).toEqual([201, []]);
+});
+
 test('between servers of one domain', async () => {
   const recorder = new Recorder();
   const { a, b } = await startServers({ a: { b: 'b' }, b: { a: 'a' } }, {}, (url) => recorder.before(url));
@@ -156,14 +216,17 @@ test('with a group server', async () => {
     violationsOf(recorder, ['TS29549_SS_GroupManagement.yaml', events], [events, 'SEALEventNotification']),
   ).toEqual([]);
   expect([...operationsOf(recorder)].filter((operation) => operation.includes(' /ss-'))).toHaveLength(12);
+  expect(recorder.exchanges.map(({ query }) => query)).toContainEqual({ 'val-group-id': valGroupId });
 });
 
 const capifFiles = ['API_Provider_Management', 'Publish_Service'].map((name) => `TS29222_CAPIF_${name}_API.yaml`);
 
 test('with CAPIF', async () => {
   const [recorder, capif] = [new Recorder(), await startCapif()];
+  const tokenUrl = `${capif.url}/capif-security/v1/securities/us/token`;
+  const auth = { oauth2: { tokenUrl, clientId: 'us', clientSecret: 's', sendAs: 'body' } };
   const { gateway } = await startOwnServer({
-    server: { builtin: { capif: { ...capif.settings, url: await recorder.before(capif.url) } } },
+    server: { builtin: { capif: { ...capif.settings, auth, url: await recorder.before(capif.url) } } },
   });
   await expect
     .poll(async () => (await gateway.admin('GET', '/status')).body.services)
@@ -176,6 +239,9 @@ test('with CAPIF', async () => {
   await gateway.restart({ server: { builtin: { capif: { apis: [] } } } });
   await expect.poll(() => operationsOf(recorder).size).toBe(6);
   expect(violationsOf(recorder, capifFiles)).toEqual([]);
+  const { method, path, body } = await capif.requests.next((request) => request.path.endsWith('/token'));
+  const request = Object.fromEntries(new URLSearchParams(body));
+  expect(exchangeViolations(['TS29222_CAPIF_Security_API.yaml'], { method, path, request })).toEqual([]);
 });
 
 test('a renewal of the certificates at CAPIF', async () => {

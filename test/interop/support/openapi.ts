@@ -1,12 +1,15 @@
 // Checks HTTP exchanges against the 3GPP OpenAPI files, which are not part of this project.
 
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { Ajv } from 'ajv';
 import addFormats from 'ajv-formats';
 import { parse } from 'yaml';
 
 const documents = new Map<string, any>();
+
+/** Release 19's files are in the folder `rel19`, beside the folder of Release 18's. */
+export const ofRelease19 = (file: string) => `../rel19/${file}`;
 
 function load(file: string) {
   const folder = process.env.MSGIN5G_OPENAPI_DIR;
@@ -20,12 +23,13 @@ function load(file: string) {
 function follow(node: any, file: string): { node: any; file: string } {
   if (!node?.$ref) return { node, file };
   const [target, pointer] = node.$ref.split('#');
+  const targetFile = target ? join(dirname(file), target) : file;
   const found = pointer
     .split('/')
     .slice(1)
-    .reduce((inner: any, key: string) => inner?.[key], load(target || file));
+    .reduce((inner: any, key: string) => inner?.[key], load(targetFile));
   if (found === undefined) throw new Error(`${node.$ref} is not defined`);
-  return follow(found, target || file);
+  return follow(found, targetFile);
 }
 
 /** Only the properties that the value has are followed, so files for fields that nobody sends are not needed. */
@@ -76,6 +80,7 @@ export interface Exchange {
   method: string;
   /** From the API's root, such as `/msgg-l3gdelivery/v1/deliver-message`. */
   path: string;
+  query?: Record<string, string>;
   /** Leave it out for a request that is meant to be wrong. */
   request?: unknown;
   status?: number;
@@ -86,7 +91,7 @@ export interface Exchange {
 /** Empty when the exchange fits the operation that its path names in one of the files. */
 export function exchangeViolations(
   files: string[],
-  { method, path, request, status, response, contentType }: Exchange,
+  { method, path, query = {}, request, status, response, contentType }: Exchange,
 ): string[] {
   const what = `${method} ${path}`;
   for (const file of files) {
@@ -98,6 +103,10 @@ export function exchangeViolations(
     const operation = template && paths[template][method.toLowerCase()];
     if (!operation) continue;
     const found: string[] = [];
+    for (const [name, value] of Object.entries(query)) {
+      const parameter = operation.parameters?.find((one: any) => one.in === 'query' && one.name === name);
+      found.push(...(parameter ? violations(parameter.schema, file, value, what) : [`${what} has no parameter ${name}`]));
+    }
     const [body] = Object.values<any>(follow(operation.requestBody, file).node?.content ?? {});
     if (request !== undefined && body) found.push(...violations(body.schema, file, request, what));
     if (status === undefined) return found;

@@ -13,7 +13,9 @@ export class Recorder {
       const answer = await call(method, target + path, body || undefined, headers.authorization?.slice(7));
       const [status, contentType] = [answer.status, answer.headers.get('content-type')];
       const request = status === 400 ? undefined : body || undefined;
-      this.exchanges.push({ method, path: path.split('?')[0]!, request, status, response: answer.body, contentType });
+      const [route = '', search] = path.split('?');
+      const query = Object.fromEntries(new URLSearchParams(search));
+      this.exchanges.push({ method, path: route, query, request, status, response: answer.body, contentType });
       return { status, body: answer.body || undefined, headers: { location: answer.headers.get('location') ?? '' } };
     };
     return proxy.url;
