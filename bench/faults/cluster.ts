@@ -43,6 +43,8 @@ export interface ClusterOptions {
   networks: Network<string>[];
   /** With `builtin`, it stands for that server's applications. */
   serverUrl: string;
+  /** The entries of `server.others`. */
+  otherServers?: object[];
   builtin?: boolean;
   /** The settings of more applications, among them those that `uplinkSettingsOf` names. */
   moreApplications?: object[];
@@ -65,6 +67,7 @@ export class Cluster {
     size,
     networks,
     serverUrl,
+    otherServers,
     builtin = false,
     moreApplications = [],
     storeUrl,
@@ -119,7 +122,7 @@ export class Cluster {
                 timeout: '1s',
               },
             }
-          : { url: serverUrl, timeout: '1s' },
+          : { url: serverUrl, others: otherServers, timeout: '1s' },
         store: { url: storeUrl },
         adapters: {
           ...adapters,

@@ -10,6 +10,7 @@ import type { Postgres } from '../support/postgres.ts';
 import { ask, type Cluster, type Node } from './cluster.ts';
 import type { Interposer } from './interposer.ts';
 import type { Ledger } from './ledger.ts';
+import type { OtherServers } from './other-servers.ts';
 import { postMessage } from './traffic.ts';
 import type { Mood, UnsteadyServer } from './unsteady-server.ts';
 
@@ -17,6 +18,7 @@ export interface Scene {
   cluster: Cluster;
   networks: Network<string>[];
   server: UnsteadyServer;
+  others?: OtherServers;
   /** With the built-in server: an application's broker, which fails together with the server and the links. */
   broker?: SimulatedBroker;
   ledger: Ledger;
@@ -59,11 +61,11 @@ const failingDisk =
 
 const serverIs =
   (mood: Mood): Fault =>
-  async ({ server, broker, random }) => {
+  async ({ server, others, broker, random }) => {
     const absentBroker = mood === 'absent' ? broker : undefined;
-    await Promise.all([server.setMood(mood), absentBroker?.stop()]);
+    await Promise.all([server.setMood(mood), others?.west.setMood(mood), absentBroker?.stop()]);
     await delay(1000 + random(1500));
-    await Promise.all([server.setMood('well'), absentBroker?.start()]);
+    await Promise.all([server.setMood('well'), others?.west.setMood('well'), absentBroker?.start()]);
   };
 
 const links =

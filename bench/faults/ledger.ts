@@ -16,6 +16,8 @@ interface Entry {
   isObstructed?: boolean;
   /** It is pending in a backup that is restored, so a second report may say that its outcome is unknown. */
   isRestored?: boolean;
+  /** The entry of `server.others` that must get the uplink or the report. Absent for the server at `server.url`. */
+  server?: string;
   number: number;
   acknowledged: boolean;
   arrivals: number;
@@ -41,7 +43,7 @@ export class Ledger {
   private readonly latestInLane = new Map<string, number>();
 
   /** Returns the new message's id, with which its text must start. */
-  open(entry: Pick<Entry, 'lane' | 'maxArrivals' | 'isUplink' | 'isObstructed' | 'isRestored'>): string {
+  open(entry: Pick<Entry, 'lane' | 'maxArrivals' | 'isUplink' | 'isObstructed' | 'isRestored' | 'server'>): string {
     const number = this.entries.size;
     const id = `${entry.isUplink ? 'up' : 'down'}-${number}`;
     this.entries.set(id, { ...entry, number, acknowledged: false, arrivals: 0, reports: new Set() });
@@ -77,6 +79,12 @@ export class Ledger {
     const entry = this.entries.get(msgId);
     if (entry) entry.reports.add(failureCause ?? delivSt);
     else this.violations.push(`a report came for ${msgId}, which was never sent`);
+  }
+
+  checkServer(id: string, server: string | undefined): void {
+    const entry = this.entries.get(id);
+    if (entry && entry.server !== server)
+      this.violations.push(`${id} belongs to ${entry.server ?? 'server.url'}, and reached ${server ?? 'server.url'}`);
   }
 
   isObstructed(id: string): boolean {

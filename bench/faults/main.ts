@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { positiveNumber } from '../../src/cli/commands/options.ts';
 import { faultRun, type RunOptions } from './run.ts';
 
@@ -9,6 +9,9 @@ const options = new Command('npm run faults --')
   .option(
     '--builtin',
     "use the built-in server, and add native clients, an inbox, Kannel's interface and SMPP applications",
+  )
+  .addOption(
+    new Option('--other-servers', 'add two outside servers, one of which is dead until the faults end').conflicts('builtin'),
   )
   .option('--sabotaged', 'break durability on purpose')
   .parse()

@@ -16,7 +16,7 @@ async function command(node: Node, ...args: string[]): Promise<void> {
 
 /** `settle` waits until the messages have ended, and their charging records have been booked. */
 export async function restoreBackup(
-  { cluster, ledger, networks, postgres }: Scene,
+  { cluster, ledger, networks, others, postgres }: Scene,
   settle: () => Promise<void>,
 ): Promise<void> {
   const node = cluster.nodes[0] as Node;
@@ -24,8 +24,9 @@ export async function restoreBackup(
   const backup = join(node.dataDir, 'backup');
   await command(node, 'pause', name);
   for (const to of recipients) {
-    const id = ledger.open({ isUplink: false, maxArrivals: 2 * (1 + unknownResends), isRestored: true });
-    const status = await postMessage(`http://127.0.0.1:${node.ports.http}`, to, id, id, {}, cluster.builtin);
+    const server = others?.nextSender();
+    const id = ledger.open({ isUplink: false, maxArrivals: 2 * (1 + unknownResends), isRestored: true, server });
+    const status = await postMessage(`http://127.0.0.1:${node.ports.http}`, to, id, id, {}, cluster.builtin, server);
     if (status >= 200 && status < 300) ledger.acknowledge(id);
   }
   if (postgres) execFileSync(postgresProgram('pg_dump'), ['-Fc', '-f', backup, postgres.url]);

@@ -20,6 +20,7 @@ import { clusterFaults, sabotage, type Scene, singleNodeFaults } from './faults.
 import type { EventLedger } from './events.ts';
 import { Interposer } from './interposer.ts';
 import { Ledger, type Totals } from './ledger.ts';
+import { OtherServers } from './other-servers.ts';
 import { sendTraffic } from './traffic.ts';
 import { UnsteadyServer } from './unsteady-server.ts';
 import { restoreBackup } from './restore.ts';
@@ -32,6 +33,8 @@ export interface RunOptions {
   nodes: number;
   /** Runs the built-in server, with the unsteady one as its applications, and adds native clients on a lossy path. */
   builtin?: boolean;
+  /** Without `builtin`: shares the devices and the messages among three outside servers. */
+  otherServers?: boolean;
   /** Breaks durability on purpose, to show that the run notices. */
   sabotaged?: boolean;
   say?: (line: string) => void;
@@ -120,6 +123,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
   const directory = mkdtempSync(join(tmpdir(), 'msgin5g-faults-'));
   const [ledger, cluster, interposer] = [new Ledger(), new Cluster(), new Interposer(directory)];
   const server = new UnsteadyServer(ledger, await freePort());
+  const others = options.otherServers ? await OtherServers.create(ledger) : undefined;
   const applications = options.builtin ? new Applications(ledger, server.url, await freePort()) : undefined;
   const postgres = options.nodes > 1 ? await startPostgres() : undefined;
   const networks: Network<string>[] = [];
@@ -129,6 +133,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     cluster,
     networks,
     server,
+    others,
     broker,
     ledger,
     interposer,
@@ -144,12 +149,13 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
         await createNetwork('clients', devicesOfEachKind, (_, text) => ledger.arrive(text), { lossy: true }),
       );
     networks.push(await createCentreNetwork(devicesOfEachKind, (text) => ledger.arrive(text)));
-    await Promise.all([server.setMood('well'), broker?.start()]);
+    await Promise.all([server.setMood('well'), others?.west.setMood('well'), broker?.start()]);
     await cluster.start({
       directory,
       size: options.nodes,
       networks,
       serverUrl: server.url,
+      otherServers: others?.shareOut(networks),
       builtin: options.builtin,
       moreApplications: applications?.settings,
       storeUrl: postgres?.url,
@@ -162,7 +168,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     const billed = billing.follow(stopping.signal);
     const signals = { stopping: stopping.signal, abandoned: abandoned.signal };
     const traffic = sendTraffic(
-      { url: cluster.url, builtin: cluster.builtin, networks, ledger, applications },
+      { url: cluster.url, builtin: cluster.builtin, networks, ledger, applications, others },
       signals,
     ).catch((error: unknown) => ledger.violations.push(String(error)));
     const campaigns = new Campaigns(scene, abandoned.signal);
@@ -170,7 +176,9 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     for (const events of eventLedgers) await checkLastEvents(scene, events);
     const faults = await inflict(scene, options);
     if (!options.sabotaged) await catchesUp(scene, 'the last fault');
+    options.say?.('at the end: the lasting faults stop');
     ledger.obstructs = false;
+    await others?.dead.setMood('well');
     stopping.abort();
     if (!(await within(patienceMs, traffic))) ledger.violations.push('the gateway never acknowledged some messages');
     if (!(await within(patienceMs, jobs))) ledger.violations.push('a job never ended');
@@ -190,6 +198,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
         ledger.violations.push(`billing was told of ${billing.restores} restores, and there was one`);
     }
     applications?.close();
+    ledger.violations.push(...(others?.misregistered(server) ?? []));
     const totals = ledger.close();
     if (options.say) await explain(scene, options.say);
     return {
@@ -205,7 +214,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     applications?.stop();
     await cluster.stop();
     await Promise.all([
-      server.setMood('absent'),
+      ...[server, others?.west, others?.dead].map(async (one) => one?.setMood('absent')),
       broker?.stop(),
       postgres?.stop(),
       ...networks.map(({ simulator }) => simulator.stop()),

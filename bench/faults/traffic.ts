@@ -8,6 +8,7 @@ import type { Network } from '../../src/demo/networks.ts';
 import { type Applications, wayOf } from './applications.ts';
 import { deadApplicationId, tokenOf, unknownResends } from './cluster.ts';
 import type { Ledger } from './ledger.ts';
+import { deadServerId, type OtherServers } from './other-servers.ts';
 
 /**
  * A sender pauses while it is owed this many reports or arrivals, or a slow machine would be left a backlog that looks like a stall.
@@ -17,7 +18,7 @@ const maxOwed = (network: string): number => (network === 'centre' ? 5 : 25);
 
 const deadApplication = { addrType: 'AS', addr: deadApplicationId };
 
-/** Resolves to the HTTP status, or to 0 if none came. */
+/** Resolves to the HTTP status, or to 0 if none came. `server` is the sender's id in `server.others`, and its token. */
 export async function postMessage(
   url: string,
   to: Address,
@@ -25,11 +26,13 @@ export async function postMessage(
   msgId: string,
   more: { oriAddr?: Address; network?: object } = {},
   builtin = false,
+  server?: string,
 ): Promise<number> {
   const path = builtin
     ? 'msgs-msgdelivery/v1/deliver-as-message'
     : `msgg-${to.addrType === 'BC' ? 'bg' : 'l3g'}delivery/v1/deliver-message`;
-  const authorization = builtin ? `Bearer ${tokenOf(more.oriAddr?.addr ?? applicationId)}` : undefined;
+  const token = builtin ? tokenOf(more.oriAddr?.addr ?? applicationId) : server;
+  const authorization = token && `Bearer ${token}`;
   try {
     const response = await request(`${url}/${path}`, {
       method: 'POST',
@@ -50,11 +53,12 @@ interface Traffic {
   networks: Network<string>[];
   ledger: Ledger;
   applications?: Applications;
+  others?: OtherServers;
 }
 
 /** Resolves once `stopping` is aborted and every message that was begun has been acknowledged. */
 export async function sendTraffic(
-  { url, builtin, networks, ledger, applications }: Traffic,
+  { url, builtin, networks, ledger, applications, others }: Traffic,
   { stopping, abandoned }: { stopping: AbortSignal; abandoned: AbortSignal },
 ): Promise<void> {
   const owedBy = new Map<Address, string[]>();
@@ -69,10 +73,12 @@ export async function sendTraffic(
     const fromTheDead = ++downlinks % 10 === 0;
     // An image is installed once, whatever happens, and later messages pass its update.
     const isFirmware = name === 'meters' && !way && ++meterDownlinks % 20 === 0;
+    const server = others?.nextSender();
     // A broadcast keeps its serial number, so handsets drop its repeats however many there are.
     const id = ledger.open({
       isUplink: false,
-      isObstructed: fromTheDead || downlinks % 100 === 1,
+      isObstructed: fromTheDead || downlinks % 100 === 1 || server === deadServerId,
+      server,
       // An attempt that is given up may still arrive, and after a later one.
       lane: name === 'cells' || isFirmware || way === 'kannel' || way === 'smpp' ? undefined : to.addr,
       // A native client drops its repeats itself, and the RCS service ignores an id that it has seen.
@@ -92,7 +98,7 @@ export async function sendTraffic(
       ...(isFirmware && { network: { lwm2m: { operation: 'firmware' } } }),
     };
     while (!abandoned.aborted) {
-      const status = await postMessage(url, to, payload, id, more, builtin);
+      const status = await postMessage(url, to, payload, id, more, builtin, server);
       if (status === (builtin ? 200 : 204)) return ledger.acknowledge(id);
       if (![0, 429, 503].includes(status)) return void ledger.violations.push(`${id} was refused with HTTP ${status}`);
       await delay(100);
@@ -102,12 +108,14 @@ export async function sendTraffic(
   async function uplink({ name, simulator }: Network<string>, from: Address, index: number): Promise<void> {
     const owed = ledger.outstanding(owedFrom.get(from) ?? []);
     if (owed.length >= maxOwed(name)) return;
+    const server = others?.homeOf(from.addr);
     // The device decides how often it repeats an uplink that was not acknowledged.
     const id = ledger.open({
       isUplink: true,
       lane: `from ${from.addr}`,
       maxArrivals: Infinity,
-      isObstructed: index === 0,
+      isObstructed: index === 0 || server === deadServerId,
+      server,
     });
     owedFrom.set(from, [...owed, id]);
     await simulator.uplink?.(index, id);

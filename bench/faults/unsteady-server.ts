@@ -12,7 +12,11 @@ import type { Ledger, Report } from './ledger.ts';
 export type Mood = 'well' | 'slow' | 'failing' | 'absent';
 
 export class UnsteadyServer {
+  /** Its id in `server.others`. Undefined for the server at `server.url`. */
+  readonly id: string | undefined;
   readonly url: string;
+  /** The devices that have ever registered here. */
+  readonly registered = new Set<string>();
   private readonly server = createServer(
     (request, response) => void this.answer(request, response).catch(() => response.destroy()),
   );
@@ -20,7 +24,8 @@ export class UnsteadyServer {
   private readonly port: number;
   private mood: Mood = 'absent';
 
-  constructor(ledger: Ledger, port: number) {
+  constructor(ledger: Ledger, port: number, id?: string) {
+    this.id = id;
     this.ledger = ledger;
     this.port = port;
     this.url = `http://127.0.0.1:${port}`;
@@ -37,8 +42,11 @@ export class UnsteadyServer {
     const body = (request.method === 'GET' ? bodyOfKannelCall(request) : await json(request)) as ServerBody &
       Report & { payload?: string };
     if (this.mood === 'failing') return void response.writeHead(503).end();
-    if (this.ledger.isObstructed(body.delivSt ? body.msgId : (body.payload ?? '')))
-      return void response.writeHead(502).end();
+    const id = body.delivSt ? body.msgId : (body.payload ?? '');
+    this.ledger.checkServer(id, this.id);
+    if (this.ledger.isObstructed(id)) return void response.writeHead(502).end();
+    if (/[/-]register$/.test(request.url ?? ''))
+      for (const { ueSvcId = '' } of body.requests ?? [body]) this.registered.add(ueSvcId);
     if (body.delivSt) this.ledger.report(body);
     else if (body.payload !== undefined) this.ledger.arrive(body.payload);
     if (this.mood === 'slow') await delay(1500);
