@@ -32,6 +32,9 @@ describe('a text', () => {
     ['ISO8859_1', 'e9 80', 'é€'],
     ['latin9', 'a4', '€'],
     ['Cp1251', 'e6', 'ж'],
+    ['KOI8-R', 'd6', 'ж'],
+    ['UCS-2BE', '6211 4e00', '我一'],
+    ['ISO-10646-UCS-2', 'fffe 3604', 'ж'],
   ] as const)('in %s, as %s, is %s', ([charset, octets, text]) => {
     expect(decodeText(hex(octets), charset)).toBe(text);
   });
@@ -60,6 +63,8 @@ describe('the XML form', () => {
       Buffer.from(xml('<ud>é %E9 &#38;%3C</ud>', declaration('ISO-8859-1')), 'latin1'),
       xml('<ud>%E9+%E9+%26%3C</ud>', declaration('ISO-8859-1')),
       xml('<ud>é é &amp;&lt;</ud>', declaration('utf-16')),
+      xml('<!-- a note --><ud>é é &#x26;&lt;</ud>', '\ufeff<!DOCTYPE message SYSTEM "SMSmessage.dtd">'),
+      xml('\r\n<ud xmlns="urn:sms">\r\né é %26%3c\r\n</ud>'),
       Buffer.from(`\ufeff${xml('<ud>é %C3%A9 %26%3C</ud>', declaration('utf-16'))}`, 'utf16le'),
     ];
     for (const body of bodies) expect(textIn(read(body))).toBe('é é &<');
@@ -90,6 +95,8 @@ test('a URL may be unescaped, may hold the largest request, and may come by an e
     [line(`${to}&text=Salle%20été`), 'Salle été'],
     [line(`text=n°+#5+{déjà}&${to}`), 'n° #5 {déjà}'],
     [line(`${to}&text=voilà`, 'POST'), 'voilà'],
+    [line(`${to}&text=😀"a"^<b>\\`), '😀"a"^<b>\\'],
+    [line(`${to}&text=100%+sûr`).replace('HTTP/1.1', 'HTTP/1.0'), '100% sûr'],
     [line(`${to}&text=${largest}`), largest],
   ] as const) {
     expect(await rawRequest(httpUrl, request)).toBe('202 0: Accepted for delivery');

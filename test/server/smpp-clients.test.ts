@@ -49,7 +49,8 @@ describe('a request', () => {
     const inJakarta = writeTime(now + 7 * 3_600_000).replace('00+', '28+');
     const account = smppAccount.parse({ systemId: 'a', password: 'b' });
     const timesOf = (fields: object) => readSubmit({ ...decode(bodyOf(hex('41'))), ...fields }, account);
-    const atOnce = [writeTime(now), inJakarta, writeTime(now - 86_400_000), '000000000000000R', '0000000000000000'];
+    const inLima = writeTime(now - 5 * 3_600_000).replace('00+', '20-');
+    const atOnce = [writeTime(now), inJakarta, inLima, writeTime(now - 1000), writeTime(now - 86_400_000), '000000000000000R', '0000000000000000'];
     for (const scheduledTime of atOnce)
       expect([scheduledTime, timesOf({ scheduledTime }).notBefore]).toEqual([scheduledTime, undefined]);
     const inAnHour = now - (now % 1000) + 3_600_000;
@@ -68,6 +69,8 @@ describe('a request', () => {
     ['a vendor TLV', '6869', '14000003 616263', [0x1400], '6869'],
     ['a TLV whose tag starts with a zero', '6869', '00050001 01', [0x0005], '6869'],
     ['nothing', '6800', '', [], '6800'],
+    ['a TLV without a value', '6869', '130c0000', [0x130c], '6869'],
+    ['ports, after UCS-2 that ends in a zero', '4e00', '020a00020b84 020b00020b84', [0x020a, 0x020b], '4e00'],
   ] as const)('may have a zero after short_message, and then %s', ([, text, tlvs, tags, userData]) => {
     for (const zero of ['00', '']) {
       const request = decode(Buffer.concat([bodyOf(hex(text)), hex(zero + tlvs)]));
@@ -81,6 +84,8 @@ describe('a request', () => {
       ['61 00 62', 'a@b'],
       ['1b 65', '€'],
       ['6c 7f', 'là'],
+      ['61 11 62', 'a_b'],
+      ['05 74 05', 'été'],
     ] as const) {
       const request = { dataCoding: 1, userData: hex(octets) };
       expect(read(request)).toMatch(/^0x104 .*gsmAsIa5/);
@@ -120,6 +125,8 @@ test("php-smpp's long message is sent whole, and php-smpp, jsmpp and naz can rea
     ['7', 'err:007 text:DELIVERY-FAILED'],
     ['1282', 'err:999 text:DELIVERY-FAILED 1282'],
     ['00B', 'err:999 text:DELIVERY-FAILED 00B'],
+    ['00255', 'err:255 text:DELIVERY-FAILED'],
+    ['0x0B', 'err:999 text:DELIVERY-FAILED 0x0B'],
   ].entries()) {
     const { message_id: id } = await esme.submit('x', { registered_delivery: 1 });
     smsc.accept(await smsc.submits.next(), `7${index}`);

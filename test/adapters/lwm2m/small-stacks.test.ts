@@ -14,6 +14,8 @@ test.for<[Format, ValueType, number, string]>([
   ['tlv', 'float', 21.5, 'c401 41ac0000'],
   ['tlv', 'float', -0.25, 'c401 be800000'],
   ['tlv', 'float', 100_000, 'c401 47c35000'],
+  ['tlv', 'float', 0, 'c401 00000000'],
+  ['tlv', 'float', 2 ** 128, 'c80108 47f0000000000000'],
   ['tlv', 'float', 21.3, 'c80108 40354ccccccccccd'],
   ['tlv', 'float', 16_777_217, 'c80108 4170000010000000'],
   ['tlv', 'unsigned', 127, 'c101 7f'],

@@ -47,6 +47,16 @@ test('a request with its properties reaches the application, and the answer reac
   expect(JSON.stringify(await gateway.trace(plain))).toContain('without the properties in network.mqtt');
 });
 
+test('an uplink at QoS 0 and a will keep their properties, also empty ones', async () => {
+  const { gateway, connect } = await startEmbedded();
+  const properties = { correlationData: Buffer.alloc(0), userProperties: { empty: '', list: ['b', ''] } };
+  const will = { topic: up('dev-a'), payload: 'gone', properties };
+  const device = await connect('dev-a', five(undefined, { will }));
+  device.send(publishPacket(up('dev-a'), 'x', 1, { qos: 0, properties }), { cmd: 'disconnect', reasonCode: 4 });
+  const mqtt = { topic: up('dev-a'), ...properties, correlationData: '' };
+  expect((await gateway.server.uplinks.count(2)).map(({ network }) => network)).toEqual([{ mqtt }, { mqtt }]);
+});
+
 test('a retried dead letter keeps its properties', async () => {
   const { gateway, connect } = await startEmbedded({ format: 'json' });
   const properties = { correlationData, userProperties: { unit: 'kWh' } };

@@ -30,18 +30,18 @@ test('after a restart of the gateway, a device needs only a new handshake', asyn
 
 const brisk = { coap: { ackTimeout: '200ms', maxRetransmit: 8 } };
 
-test.for(['a hang-up', 'a restart', 'a sleep'])(
+test.for(['a hang-up', 'a restart', 'a sleep', 'a sleep and a restart', 'a hang-up and a restart'])(
   'after %s, a handshake without an Update brings the held messages',
   async (cause) => {
     const { gateway, securePort, registered, outcome } = await startDtlsRig(brisk);
-    const device = await registered('safe-1', `lt=3600&lwm2m=1.0&b=${cause === 'a sleep' ? 'UQ' : 'U'}`);
+    const device = await registered('safe-1', `lt=3600&lwm2m=1.0&b=${cause.includes('sleep') ? 'UQ' : 'U'}`);
     await device.ping();
-    if (cause === 'a restart') await gateway.restart();
-    else if (cause === 'a sleep') letDevicesFallAsleep();
-    else {
+    if (cause.includes('sleep')) letDevicesFallAsleep();
+    if (cause.includes('hang-up')) {
       device.link.hangUp();
       await untilPresence(gateway, 'safe-1', false);
     }
+    if (cause.includes('restart')) await gateway.restart();
     const id = await gateway.send('safe-1', 'held');
     await gateway.untilState(id, 'held');
     await device.connect(securePort, keys['safe-1']);
