@@ -11,7 +11,9 @@ const options = new Command('npm run faults --')
     "use the built-in server, and add native clients, an inbox, Kannel's interface and SMPP applications",
   )
   .addOption(
-    new Option('--other-servers', 'add two outside servers, one of which is dead until the faults end').conflicts('builtin'),
+    new Option('--other-servers', 'add two outside servers, one of which is dead until the faults end').conflicts(
+      'builtin',
+    ),
   )
   .option('--sabotaged', 'break durability on purpose')
   .parse()

@@ -1103,14 +1103,20 @@ paths:
                     properties:
                       valUserId:
                         description: The id of a device or an application.
-                        type: string
-                        minLength: 1
-                        maxLength: 256
+                        anyOf:
+                          - type: string
+                            minLength: 1
+                            maxLength: 256
+                          - type: string
+                            const: ''
                       valUeId:
                         description: Counts only without `valUserId`.
-                        type: string
-                        minLength: 1
-                        maxLength: 256
+                        anyOf:
+                          - type: string
+                            minLength: 1
+                            maxLength: 256
+                          - type: string
+                            const: ''
                 valGrpConf:
                   description: 'As JSON, `{"joinable": ["sensor-*"]}` lets those join and leave,
                     and `{"deviceTags": {"zone": "7"}}` makes the devices with
@@ -1232,14 +1238,20 @@ paths:
                       properties:
                         valUserId:
                           description: The id of a device or an application.
-                          type: string
-                          minLength: 1
-                          maxLength: 256
+                          anyOf:
+                            - type: string
+                              minLength: 1
+                              maxLength: 256
+                            - type: string
+                              const: ''
                         valUeId:
                           description: Counts only without `valUserId`.
-                          type: string
-                          minLength: 1
-                          maxLength: 256
+                          anyOf:
+                            - type: string
+                              minLength: 1
+                              maxLength: 256
+                            - type: string
+                              const: ''
                   valGrpConf:
                     description: 'As JSON, `{"joinable": ["sensor-*"]}` lets those join and leave,
                       and `{"deviceTags": {"zone": "7"}}` makes the devices with
@@ -1307,14 +1319,20 @@ paths:
                     properties:
                       valUserId:
                         description: The id of a device or an application.
-                        type: string
-                        minLength: 1
-                        maxLength: 256
+                        anyOf:
+                          - type: string
+                            minLength: 1
+                            maxLength: 256
+                          - type: string
+                            const: ''
                       valUeId:
                         description: Counts only without `valUserId`.
-                        type: string
-                        minLength: 1
-                        maxLength: 256
+                        anyOf:
+                          - type: string
+                            minLength: 1
+                            maxLength: 256
+                          - type: string
+                            const: ''
                 valGrpConf:
                   description: 'As JSON, `{"joinable": ["sensor-*"]}` lets those join and leave,
                     and `{"deviceTags": {"zone": "7"}}` makes the devices with
@@ -1389,14 +1407,20 @@ paths:
                     properties:
                       valUserId:
                         description: The id of a device or an application.
-                        type: string
-                        minLength: 1
-                        maxLength: 256
+                        anyOf:
+                          - type: string
+                            minLength: 1
+                            maxLength: 256
+                          - type: string
+                            const: ''
                       valUeId:
                         description: Counts only without `valUserId`.
-                        type: string
-                        minLength: 1
-                        maxLength: 256
+                        anyOf:
+                          - type: string
+                            minLength: 1
+                            maxLength: 256
+                          - type: string
+                            const: ''
                 valGrpConf:
                   description: 'As JSON, `{"joinable": ["sensor-*"]}` lets those join and leave,
                     and `{"deviceTags": {"zone": "7"}}` makes the devices with
@@ -2598,14 +2622,20 @@ components:
             properties:
               valUserId:
                 description: The id of a device or an application.
-                type: string
-                minLength: 1
-                maxLength: 256
+                anyOf:
+                  - type: string
+                    minLength: 1
+                    maxLength: 256
+                  - type: string
+                    const: ''
               valUeId:
                 description: Counts only without `valUserId`.
-                type: string
-                minLength: 1
-                maxLength: 256
+                anyOf:
+                  - type: string
+                    minLength: 1
+                    maxLength: 256
+                  - type: string
+                    const: ''
         valGrpConf:
           description: 'As JSON, `{"joinable": ["sensor-*"]}` lets those join and leave,
             and `{"deviceTags": {"zone": "7"}}` makes the devices with those

@@ -15,7 +15,10 @@ const violationsAt = ({ exchanges }: Awaited<ReturnType<typeof startChf>>) =>
 
 test('after a restore, what the CHF may have is sent as a retransmission, and the new positions follow', async () => {
   const chf = await startChf();
-  const charging = { chf: { url: chf.url, window: 1, subscribers: [{ ids: ['1'], supi: 'imsi-001010000000001' }] }, payers: [{ ids: ['1'], plan: 'flat' }] };
+  const charging = {
+    chf: { url: chf.url, window: 1, subscribers: [{ ids: ['1'], supi: 'imsi-001010000000001' }] },
+    payers: [{ ids: ['1'], plan: 'flat' }],
+  };
   const { gateway, send, up } = await startOwnServer({ charging });
   const backlog = () => chfBacklog(gateway.daemon.store);
   chf.script = () => 'cut';

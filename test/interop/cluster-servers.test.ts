@@ -32,7 +32,10 @@ async function start(hasWest: boolean) {
   const [a, b] = await Promise.all([startScripted(shared), startScripted(shared)]);
   const untilRegistered = (...wanted: string[][]) =>
     expect
-      .poll(async () => [(await a.gateway.admin('GET', '/status')).body.pendingRegistrations, ...[east, west].map(registeredAt)])
+      .poll(async () => [
+        (await a.gateway.admin('GET', '/status')).body.pendingRegistrations,
+        ...[east, west].map(registeredAt),
+      ])
       .toEqual([0, ...wanted]);
   return { a, b, east, west, others, untilRegistered };
 }

@@ -179,7 +179,9 @@ test('one gateway serves two server processes, through the death of one', { time
     for (const { oriAddr } of [...application.messages.all, ...application.reports.all])
       expect(oriAddr).toEqual(ue(device));
 
-  await gateway.reload({ server: { others: [{ id: 'west', ...west.link, token: 'from-west', devices: ['one', 'dual'] }] } });
+  await gateway.reload({
+    server: { others: [{ id: 'west', ...west.link, token: 'from-west', devices: ['one', 'dual'] }] },
+  });
   await expect
     .poll(() => recorder.exchanges.map(({ path }) => path.split('/').at(-1)))
     .toEqual(expect.arrayContaining(['register', 'bulk-register', 'deregister', 'bulk-deregister']));

@@ -105,8 +105,14 @@ test('with a server of Release 19, which ends its topic-list subscription by DEL
   // This ends the server's own requests for the list, which would replace the subscription below.
   await b.gateway.daemon.stop();
   const subscription = { oriAddr: serverAt('b'), destAddr: serverAt('a'), notificationURI: there, suppFeat: '0' };
-  const { headers } = await call('POST', `${here}/msgs-topiclistevent/v1/topiclist-subscriptions`, subscription, 'b-to-a');
-  for (const token of ['wrong', 'app', 'b-to-a', 'b-to-a']) await call('DELETE', headers.get('location')!, undefined, token);
+  const { headers } = await call(
+    'POST',
+    `${here}/msgs-topiclistevent/v1/topiclist-subscriptions`,
+    subscription,
+    'b-to-a',
+  );
+  for (const token of ['wrong', 'app', 'b-to-a', 'b-to-a'])
+    await call('DELETE', headers.get('location')!, undefined, token);
 
   const [delivery, topics] = ['MSGDelivery', 'TopiclistEvent'].map((api) => ofRelease19(`TS29538_MSGS_${api}.yaml`));
   expect(violationsOf(recorder, [delivery!, topics!], [topics!, 'TopicListNotification'])).toEqual([]);
@@ -118,8 +124,10 @@ test('with a server of Release 19, which ends its topic-list subscription by DEL
 test('a new group is announced to a device at a peer, a device at another gateway, and an application', async () => {
   const recorder = new Recorder();
   const gateways = [{ id: 'mgw2', token: 'mgw2' }];
-  const { a, b } = await startServers({ a: { b: 'b' }, b: { a: 'a' } }, { a: { server: { builtin: { gateways } } } }, (url) =>
-    recorder.before(url),
+  const { a, b } = await startServers(
+    { a: { b: 'b' }, b: { a: 'a' } },
+    { a: { server: { builtin: { gateways } } } },
+    (url) => recorder.before(url),
   );
   const url = a.gateway.daemon.config.http.publicUrl;
   const listen = `127.0.0.1:${await freePort()}`;

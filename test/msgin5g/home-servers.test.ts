@@ -57,7 +57,8 @@ test('a device registers and sends at its home, and reports and notices go back 
 
 test('a message that comes through two servers is delivered once, and a recovery goes where the uplink went', async () => {
   const { gateway, east, west, network, up } = await start({}, { segmentation: { size: '16' } });
-  for (const token of ['from-west', undefined]) expect((await gateway.post(path, message('m'), token)).status).toBe(204);
+  for (const token of ['from-west', undefined])
+    expect((await gateway.post(path, message('m'), token)).status).toBe(204);
   await west.reports.next();
   await up('2', `${'x'.repeat(16)}tail`);
   const [{ msgId }] = await west.uplinks.count(2);

@@ -224,6 +224,7 @@ test('a secret that is registered already may also get 409', async () => {
   const capif = await startCapif();
   capif.script = ({ path }) => (path.endsWith('/registrations') ? { status: 409 } : undefined);
   await (await start(capif)).untilProblem('have its operator remove that provider');
+  expect(capif.requests.all.filter(({ path }) => path.endsWith('/registrations'))).toHaveLength(1);
 });
 
 test('at OpenCAPIF it registers, publishes, renews its certificates twice under one aefId, and comes back when forgotten', async () => {

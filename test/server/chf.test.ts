@@ -107,8 +107,13 @@ test("a CHF that takes only IMSIs, as free5GC's does, gets them from a tag or fr
   await send('1', { msgId: 'from app' });
   await expect.poll(async () => (await service("CHF's retries"))?.detail).toContain('records not accepted: 2');
 
-  const subscribers = (supi: string) => [{ ids: [app.addr], supi }, { ids: ['*'], supi: 'imsi-00101999' }];
-  await expect(gateway.reload({ charging: { chf: { subscribers: subscribers('00101555') } } })).rejects.toThrow('expected a SUPI');
+  const subscribers = (supi: string) => [
+    { ids: [app.addr], supi },
+    { ids: ['*'], supi: 'imsi-00101999' },
+  ];
+  await expect(gateway.reload({ charging: { chf: { subscribers: subscribers('00101555') } } })).rejects.toThrow(
+    'expected a SUPI',
+  );
   await gateway.reload({ charging: { chf: { subscribers: subscribers('imsi-00101555') } } });
   await up('0', 'hello', { msgId: 'again' });
   const booked = (await chf.booked.count(4)).map((event) => [recordIn(event).msgId, event.subscriberIdentifier]);

@@ -314,7 +314,13 @@ describe('an outside group server', () => {
   });
 
   test('may leave an id empty, write null for an empty list, and offer no PUT on a subscription', async () => {
-    const crew = { valGroupId: 'crew', members: [{ valUserId: '', valUeId: '1' }, { valUserId: '2', valUeId: '' }] };
+    const crew = {
+      valGroupId: 'crew',
+      members: [
+        { valUserId: '', valUeId: '1' },
+        { valUserId: '2', valUeId: '' },
+      ],
+    };
     let listing: object = { body: null };
     const outside = await startHttpPeer(({ method }) => {
       if (method === 'GET') return { status: 200, ...listing };

@@ -360,7 +360,11 @@ describe("another maker's server", () => {
     const once = { stoAndFwInd: false, stoAndFwParams: { exprTime } };
     await a.send(ue('1@b.org'), { ...once, payload: 'x'.repeat(20) });
     await deliver(ue('1@b.org'), appAt('a'), once);
-    const bodies = [(await next('as-message')).body, (await next('as-message')).body, await a.application.messages.next()];
+    const bodies = [
+      (await next('as-message')).body,
+      (await next('as-message')).body,
+      await a.application.messages.next(),
+    ];
     expect(bodies.map((body) => [body.stoAndFwInd, body.stoAndFwParams])).toEqual(Array(3).fill([false, undefined]));
   });
 

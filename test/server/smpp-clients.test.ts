@@ -50,7 +50,15 @@ describe('a request', () => {
     const account = smppAccount.parse({ systemId: 'a', password: 'b' });
     const timesOf = (fields: object) => readSubmit({ ...decode(bodyOf(hex('41'))), ...fields }, account);
     const inLima = writeTime(now - 5 * 3_600_000).replace('00+', '20-');
-    const atOnce = [writeTime(now), inJakarta, inLima, writeTime(now - 1000), writeTime(now - 86_400_000), '000000000000000R', '0000000000000000'];
+    const atOnce = [
+      writeTime(now),
+      inJakarta,
+      inLima,
+      writeTime(now - 1000),
+      writeTime(now - 86_400_000),
+      '000000000000000R',
+      '0000000000000000',
+    ];
     for (const scheduledTime of atOnce)
       expect([scheduledTime, timesOf({ scheduledTime }).notBefore]).toEqual([scheduledTime, undefined]);
     const inAnHour = now - (now % 1000) + 3_600_000;

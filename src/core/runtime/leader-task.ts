@@ -28,7 +28,13 @@ export class LeaderTask {
    * `work` runs every second, and again at once while it returns true. An error from `work` marks the service as
    * failing, and starts a backoff. After any other run, `finding` gives the service's state, and causes no backoff.
    */
-  constructor(name: string, gateway: Gateway, log: Log, work: () => Promise<boolean>, finding = (): LinkState => ({ up: true })) {
+  constructor(
+    name: string,
+    gateway: Gateway,
+    log: Log,
+    work: () => Promise<boolean>,
+    finding = (): LinkState => ({ up: true }),
+  ) {
     this.name = name;
     this.gateway = gateway;
     this.log = log;

@@ -28,5 +28,10 @@ async function withSharedHomes(tx: Transaction): Promise<Policy> {
 export async function scheduleRegistration(tx: Transaction, id: string, device?: StoredDevice): Promise<void> {
   const policy = tx.leases ? await withSharedHomes(tx) : tx.policy;
   for (const server of serversOf(policy))
-    await scheduleReconcileTask(tx, registrationKindOf(server), id, device && wantedRegistration(device, policy, server));
+    await scheduleReconcileTask(
+      tx,
+      registrationKindOf(server),
+      id,
+      device && wantedRegistration(device, policy, server),
+    );
 }

@@ -105,7 +105,9 @@ export function exchangeViolations(
     const found: string[] = [];
     for (const [name, value] of Object.entries(query)) {
       const parameter = operation.parameters?.find((one: any) => one.in === 'query' && one.name === name);
-      found.push(...(parameter ? violations(parameter.schema, file, value, what) : [`${what} has no parameter ${name}`]));
+      found.push(
+        ...(parameter ? violations(parameter.schema, file, value, what) : [`${what} has no parameter ${name}`]),
+      );
     }
     const [body] = Object.values<any>(follow(operation.requestBody, file).node?.content ?? {});
     if (request !== undefined && body) found.push(...violations(body.schema, file, request, what));

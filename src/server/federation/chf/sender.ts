@@ -137,7 +137,9 @@ export class ChfSender {
     const sendOne = async (charge: NumberedCharge): Promise<Unaccepted[]> => {
       const { position, at, payer } = charge;
       const isTooOld = since !== undefined && at < Date.parse(since);
-      const result = isTooOld ? undefined : await this.client.send(charge, await supiOf(payer, this.settings, store), position <= offered);
+      const result = isTooOld
+        ? undefined
+        : await this.client.send(charge, await supiOf(payer, this.settings, store), position <= offered);
       this.context.count(result?.type ?? 'skipped');
       return !result || result.type === 'accepted' ? [] : [{ ...result, position }];
     };

@@ -36,10 +36,14 @@ export const chfSettings = z.strictObject({
     )
     .max(1000)
     .default([])
-    .describe('The first entry that names a payer gives its `subscriberIdentifier`. By default that is `nai-` and the id.'),
+    .describe(
+      'The first entry that names a payer gives its `subscriberIdentifier`. By default that is `nai-` and the id.',
+    ),
   imsiTag: tagName
     .optional()
-    .describe("The name of the tag that holds a device's IMSI. For a device with an IMSI, the tag overrides `subscribers`."),
+    .describe(
+      "The name of the tag that holds a device's IMSI. For a device with an IMSI, the tag overrides `subscribers`.",
+    ),
   since: z.iso
     .datetime({ offset: true, error: 'expected a date and time such as 2030-01-31T00:00:00Z' })
     .optional()

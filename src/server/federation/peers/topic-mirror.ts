@@ -66,7 +66,13 @@ export class TopicMirror {
     this.directory = directory;
     this.sync = sync;
     this.told = durableState(gateway.store, `told: ${name}`);
-    this.task = new LeaderTask(name, gateway, log, () => this.step(), () => this.state);
+    this.task = new LeaderTask(
+      name,
+      gateway,
+      log,
+      () => this.step(),
+      () => this.state,
+    );
   }
 
   hint(topic: string): void {
@@ -146,7 +152,9 @@ export class TopicMirror {
       await note(topics, {});
       const answers = await this.sync.tell(topics, wanted);
       await Promise.all(
-        answers.map(({ topics: some, ...answer }) => note(some, wanted === undefined ? undefined : { said: wanted, ...answer })),
+        answers.map(({ topics: some, ...answer }) =>
+          note(some, wanted === undefined ? undefined : { said: wanted, ...answer }),
+        ),
       );
     }
   }

@@ -10,7 +10,14 @@ import { durableState } from '../../../core/ports/durable-state.ts';
 import { LeaderTask } from '../../../core/runtime/leader-task.ts';
 import type { Groups, StoredGroup } from '../../../core/accounts/groups.ts';
 import { Denied } from '../../../core/ports/parties.ts';
-import { createdId, listIn, matchesPersistentSecret, persistentSecret, notificationRoot, type FederationContext } from '../outside.ts';
+import {
+  createdId,
+  listIn,
+  matchesPersistentSecret,
+  persistentSecret,
+  notificationRoot,
+  type FederationContext,
+} from '../outside.ts';
 import { followedDocument, memberId, sealLimits, sealPaths } from './schemas.ts';
 import type { GroupServerSettings } from './settings.ts';
 
