@@ -37,7 +37,7 @@ export const chfSettings = z.strictObject({
     .max(1000)
     .default([])
     .describe(
-      'The first entry that names a payer gives its `subscriberIdentifier`. By default that is `nai-` and the id.',
+      'Maps payers to subscribers at the CHF. The first matching entry applies. By default, the subscriber is `nai-` and the id.',
     ),
   imsiTag: tagName
     .optional()
