@@ -7,6 +7,7 @@ import { configurationDocuments } from '../../src/protocols/msgin5g-1/configurat
 import { app, checkSettings, ue } from '../support/gateway.ts';
 import { startHttpPeer, startScriptedServer } from '../support/http-peer.ts';
 import { startScripted } from '../support/scripted-adapter.ts';
+import { textsInStore } from '../support/stored-bytes.ts';
 
 const path = '/msgg-n3gdelivery/v1/deliver-message';
 const message = (msgId: string, more = {}) => ({
@@ -110,6 +111,20 @@ test('a removed server leaves no pending registration, and gets its devices agai
   await gateway.reload({ server: { others: [{ ...other, devices: ['two', 'dual'] }] } });
   await west.registered.next(({ ueSvcId }) => ueSvcId === 'dual');
   expect(registeredAt(west)).toEqual(['dual', 'two', 'two']);
+});
+
+test('an erased device is de-registered at its home, and what waited for that server is gone', async () => {
+  const { gateway, east, west, up, untilRegistered } = await start();
+  const id = 'tracker-of-alice@example.net';
+  await gateway.admin('POST', '/devices', { id, routes: [{ adapter: 'first', address: '9' }] });
+  await west.registered.next(({ ueSvcId }) => ueSvcId === id);
+  await untilRegistered();
+  west.script = ({ path }) => (path.endsWith('deliver-ue-message') ? { status: 503 } : undefined);
+  await up('9', 'where-alice-is');
+  const { pseudonym } = (await gateway.admin('POST', '/erasures', { subscriber: id })).body;
+  await expect.poll(async () => (await gateway.admin('GET', `/erasures/${pseudonym}`)).body.state).toBe('done');
+  expect([west.deregistered.all, east.deregistered.all]).toEqual([[id], []]);
+  expect(await textsInStore(gateway, [id, 'where-alice-is'])).toEqual([]);
 });
 
 test('an access token tells its server by its subject', async () => {
