@@ -13,6 +13,8 @@ const rate = 15;
 export class Campaigns {
   /** The jobs that have come to their end. */
   count = 0;
+  /** The current job as it was last read, with the recipients that have no outcome. */
+  lastSeen: object | undefined;
   private readonly scene: Scene;
   private readonly abandoned: AbortSignal;
   private turn = 0;
@@ -45,11 +47,13 @@ export class Campaigns {
       await delay(300);
       // A job that is done by now answers 409.
       if (round === 2) for (const action of ['pause', 'resume']) await this.call(`/jobs/${jobId}/${action}`, {}, 409);
-      const { state, delivered, failed } = await this.call<OutputOf<'getJob'>>(`/jobs/${jobId}`);
+      const job = await this.call<OutputOf<'getJob'>>(`/jobs/${jobId}`);
+      const { state, delivered, failed } = job;
       const { outcomes } = await this.call<OutputOf<'jobOutcomes'>>(`/jobs/${jobId}/outcomes`);
       // The run waits for each acknowledged message after a fault, and is not to wait for a job's whole length.
       for (const one of outcomes) if (one.state !== 'waiting') ledger.acknowledge(ids.get(one.to) ?? '');
       const ended = outcomes.filter((one) => one.state === 'delivered' || one.state === 'failed');
+      this.lastSeen = { ...job, unfinished: outcomes.filter((one) => !ended.includes(one)).slice(0, 3) };
       for (const { to: addr, failureCause } of ended)
         ledger.report({ msgId: ids.get(addr) ?? addr, delivSt: 'REPT_DELY_SUCCESS', failureCause });
       if (state !== 'done') continue;
