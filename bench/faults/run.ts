@@ -181,7 +181,8 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     await others?.dead.setMood('well');
     stopping.abort();
     if (!(await within(patienceMs, traffic))) ledger.violations.push('the gateway never acknowledged some messages');
-    if (!(await within(patienceMs, jobs))) ledger.violations.push(`a job never ended: ${JSON.stringify(campaigns.lastSeen)}`);
+    if (!(await within(patienceMs, jobs)))
+      ledger.violations.push(`a job never ended: ${JSON.stringify(campaigns.lastSeen)}`);
     await untilIdle(scene);
     if (cluster.partner && !options.sabotaged) await catchesUp(scene, 'the end of the lasting faults');
     for (const events of eventLedgers) {

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { messageFor } from '../../src/core/jobs/messages.ts';
 import { stateOf } from '../../src/core/model/record.ts';
 import { storeOn } from '../../src/store/commit/group-commit.ts';
 import { openDatabase } from '../../src/store/sqlite/connection.ts';
@@ -20,7 +21,7 @@ async function openStore() {
     const envelope = { originator: app, recipient: ue(device), msgId };
     return store.submit({ principal: { type: 'outside-server' }, messages: [{ envelope }] });
   };
-  return { store, send, database };
+  return { store, send, database, policy: config.policy };
 }
 
 test('a receipt that overtakes its answer still counts when the clock is set back during the attempt', async () => {
@@ -54,6 +55,26 @@ test('after the clock is set back, each timer moves once, in commits of a bounde
   vi.setSystemTime(now - 10_000);
   expect([await store.sweep({ linksUp: [], clockSetBackMs: 10_000 }), countMoved()]).toEqual([true, [34, 2000]]);
   expect([await store.sweep({ linksUp: [] }), countMoved()]).toEqual([false, [40, 2500]]);
+});
+
+test('a job with a rate goes on one interval after the clock is set back', async () => {
+  const { store, policy } = await openStore();
+  const start = Date.now();
+  vi.setSystemTime(start);
+  const settings = { msgId: 'm', encoding: 'text', rate: 1 } as const;
+  const { id, estimate }: any = await store.beginJob({ jobId: 'j', digest: '', settings, payload: 'hi' });
+  await store.stageRecipients({ id, recipients: [{ to: 'one' }, { to: 'two' }], isChecked: true });
+  await store.startJob({ id, estimate });
+  async function stepAt(time: number): Promise<any> {
+    vi.setSystemTime(time);
+    const step = await store.stepJob({ id, most: 1 });
+    return step.next === 'wait' && step.ms === 0 ? stepAt(time) : step;
+  }
+  const { job, recipients } = await stepAt(start);
+  const messages = [messageFor(job, 'hi', recipients[0], policy)];
+  await store.submit({ principal: { type: 'operator' }, messages, job: { id, version: job.progress.version } });
+  expect(await stepAt(start - 2 * hour)).toEqual({ next: 'wait', ms: 1000 });
+  expect(await stepAt(start - 2 * hour + 1000)).toMatchObject({ next: 'feed', recipients: [{ position: 2 }] });
 });
 
 test('a period holds the messages that ended in it, and reads little of the others', async () => {

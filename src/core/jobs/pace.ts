@@ -45,10 +45,15 @@ export function roomInGateway(own: number, free: number): number {
   return Math.ceil((free - 2 * own) / 3);
 }
 
-/** The time from which the job's rate allows the next message. A later stored time means that the clock was set back. */
-function pacedFrom({ settings: { rate = Infinity }, progress }: Job, now: number): number {
-  const { pacedUntil = now } = progress;
-  return Math.max(Math.min(pacedUntil, now + 1000 / rate), now - catchUpMs);
+/** Moves the job's times back if the clock was set back. The job must then be saved, or its wait would start anew each time. */
+export function followClock({ settings: { rate = Infinity }, progress }: Job, now: number): void {
+  progress.pacedUntil &&= Math.min(progress.pacedUntil, now + 1000 / rate);
+  progress.runsSince &&= Math.min(progress.runsSince, now);
+}
+
+/** The time from which the job's rate allows the next message. */
+function pacedFrom({ progress: { pacedUntil } }: Job, now: number): number {
+  return Math.max(pacedUntil ?? now, now - catchUpMs);
 }
 
 export function roomByRate(job: Job, now: number): { room: number; waitMs: number } {

@@ -1,6 +1,7 @@
 // The work that a job needs in the background, from its first page to its deletion. Each step is bounded.
 
 import { groupToWriteTo } from '../../core/jobs/audience.ts';
+import { followClock } from '../../core/jobs/pace.ts';
 import { isUnfinished, nextDeparture, setStatus } from '../../core/jobs/status.ts';
 import { type Failure, failureCause } from '../../core/model/failure.ts';
 import { openOf } from '../../core/model/job.ts';
@@ -93,6 +94,7 @@ async function nextPage(tx: Transaction, job: StoredJob, most: number): Promise<
   const { expiresAt = Infinity } = settings;
   const departure = nextDeparture(job, tx.now);
   if (departure > tx.now) return waitUntil(tx, job, Math.min(departure, expiresAt));
+  followClock(job, tx.now);
   const { room, waitMs, heldBy } = await roomFor(tx, job);
   progress.heldBy = heldBy;
   if (room <= 0) return waitMs ? waitUntil(tx, job, Math.min(tx.now + waitMs, expiresAt)) : { next: 'wait' };
