@@ -33,6 +33,8 @@ export interface Transaction extends RuleContext, Sql {
   readonly skipLocked: string;
   /** A suffix for a SELECT, which locks the selected rows until the commit. */
   readonly forUpdate: string;
+  /** The SQL function that a column needs for LIKE to ignore its case. Empty if LIKE does so by itself. */
+  readonly caseFold: string;
   /** Records that the operation has made a change which reaches the database only at the commit. */
   markWritten(): void;
   /** If a lock is taken, the operation restarts later. So an operation must call `lock` before its first write. */

@@ -191,6 +191,9 @@ export const migrations: ((dialect: Dialect) => string)[] = [
     CREATE INDEX silent_devices ON device_status (id) WHERE silent = 1;
     CREATE INDEX devices_by_due ON device_status (due_at) WHERE due_at IS NOT NULL;
 
+    -- A clustered table has no index of its keys alone, and a search for a part of an id would read every entry.
+    ${clustered && 'CREATE INDEX device_ids ON devices (id);'}
+
     -- Many scheduled messages can share one timer, and are then read in the order of their ids.
     ${thenId && `DROP INDEX messages_by_timer; CREATE INDEX messages_by_timer ON messages (timer_at${thenId}) WHERE timer_at IS NOT NULL;`}
 

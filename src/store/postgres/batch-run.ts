@@ -149,6 +149,7 @@ export class BatchRun {
       leases: true,
       skipLocked: ' FOR UPDATE SKIP LOCKED',
       forUpdate: ' FOR UPDATE',
+      caseFold: 'lower',
       get: (sql, ...parameters) => pipeline.get(sql, ...parameters),
       all: (sql, ...parameters) => pipeline.all(sql, ...parameters),
       run(sql, ...parameters) {

@@ -26,6 +26,7 @@ export class SqliteWriter extends Statements implements Transaction {
   readonly leases: boolean = false;
   readonly skipLocked = '';
   readonly forUpdate = '';
+  readonly caseFold = '';
   private readonly journal = new Journal();
   readonly workingSet = this.journal.workingSet;
   readonly keys: KeyTable;

@@ -8,7 +8,7 @@ import { endOfPrefix } from '../sql.ts';
 import { importState, loadDevice } from './devices.ts';
 import { deviceInKey, formerAddressScope, formerOwnersOf } from './former-addresses.ts';
 
-/** No index serves a part of an id. Either database compares this many ids in a few milliseconds. */
+/** A part of an id is compared with every id. Either database compares this many ids in a few milliseconds. */
 const rowsPerCall = 20_000;
 
 interface Names {
@@ -52,7 +52,7 @@ async function scan(tx: Transaction, names: Names, part: string, after: string, 
   const select = `SELECT ${column} AS name FROM ${table} WHERE ${condition} AND ${column} > ?`;
   const last = await tx.get<{ name: string }>(`${select} ORDER BY ${column} LIMIT 1 OFFSET ${rowsPerCall}`, after);
   const rows = await tx.all<{ name: string }>(
-    `${select} AND ${column} <= ? AND lower(${column}) LIKE ? ORDER BY ${column} LIMIT ?`,
+    `${select} AND ${column} <= ? AND ${tx.caseFold}(${column}) LIKE ? ORDER BY ${column} LIMIT ?`,
     ...[after, last?.name ?? endOfPrefix(''), likePattern(part), limit],
   );
   return { names: rows.map(({ name }) => name), next: rows[limit - 1]?.name ?? last?.name };
