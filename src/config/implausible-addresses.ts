@@ -46,6 +46,7 @@ function judgeNumber(number: string): Verdict {
 
 /** `address` is normalised. `takesShortCodes` says that the adapter reads a few digits as an SMS short code. */
 export function judgeAddress(address: string, takesShortCodes: boolean): Verdict {
+  if (/^\+\d{1,2}0{8,}$/.test(address)) return { refusal: `${address} stands for a missing number` };
   if (/^\+\d+$/.test(address)) return judgeNumber(address);
   if (takesShortCodes && /^(\d{1,2}|0+)$/.test(address))
     return { refusal: `${address} is neither a phone number nor a short code` };

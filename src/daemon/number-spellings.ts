@@ -13,12 +13,17 @@ function countriesOf(config: Config): (string | undefined)[] {
   return countries.size > 0 ? [...countries] : [undefined];
 }
 
-/** A number that was copied from a contact or a link may have `tel:` before it, and invisible marks around it. */
+/**
+ * A number that was copied from a contact, a link or a CSV export may have `tel:` or an apostrophe before it, and
+ * invisible marks around it. East Asian, Arabic and Persian keyboards type digits of their own.
+ */
 const withoutWrapping = (text: string): string =>
   text
+    .normalize('NFKC')
+    .replace(/[\u0660-\u0669\u06f0-\u06f9]/g, (digit) => String(digit.charCodeAt(0) % 16))
     .replace(/\p{Cf}/gu, '')
     .trim()
-    .replace(/^tel:/i, '');
+    .replace(/^(tel:|')/i, '');
 
 export function numbersMeantBy(text: string, config: Config): string[] {
   const readings = countriesOf(config).flatMap((country) => readingsOf(withoutWrapping(text), country));

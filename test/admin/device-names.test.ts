@@ -10,6 +10,11 @@ const spellings = [
   '0044 (0)7400-100010',
   '\u202a+44 7400 100010\u202c',
   'tel:+447400100010',
+  '07400\u00a0100\u2013010',
+  '０７４００１０００１０',
+  '٠٧٤٠٠١٠٠٠١٠',
+  // A CSV export guards a number against spreadsheets with an apostrophe.
+  "'+447400100010",
 ];
 
 test('a number in any spelling names its device', async () => {
@@ -51,6 +56,12 @@ test('a number in any spelling names its device', async () => {
   expect(await recipientOf('07400100099')).toContain('07400100099');
   expect(await recipientOf('anna'), 'an action takes no part of an id').toContain('no device has the id anna');
 
+  const job = { jobId: 'j', text: 'hi', to: ['07400\u00a0100010', '07400\u2013100010', '07400/100010'], dryRun: true };
+  expect((await admin('POST', '/jobs', job)).body.estimate).toMatchObject({ recipients: 1, duplicates: 2 });
+
+  const strangers = ['nobody', '07400 100099', ' carl', 'mgw@example.net'];
+  const { unknown } = (await admin('POST', '/groups', { id: 'nobody', members: [...strangers, 'carl'] })).body;
+  expect(unknown.map(({ id }: any) => id)).toEqual(strangers);
   await admin('POST', '/groups', { id: 'staff', members: ['07400100010'] });
   await admin('POST', '/groups/staff/members', { add: ['07400 100012'] });
   expect((await admin('GET', '/groups/staff')).body.members).toEqual(['Anna@example.net', 'carl']);

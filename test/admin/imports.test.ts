@@ -117,6 +117,11 @@ test('nonsense is named, and numbers that are only unusual get a warning', async
     ['4', '+1555010000', /too few digits/],
     ['5', '+44740030000777', /\+44740030000777 has too many digits/],
     ['6', '+336123456789', /too many digits/],
+    ['7', '+440000000000', /\+440000000000 stands for a missing number/],
+    ['8', '07400100001', /already given to sim-8944100000000000011/],
+    ['9', '07400200001/07400200002', /is not a phone number/],
+    ['0', numberOf(12), /iccid: 0: this stands for a missing value/],
+    ['???', numberOf(13), /missing value/],
   ];
   expect(await problemsOf(['ICCID,MSISDN', ...cases.map(([iccid, number]) => `${iccid},${number}`)], sims)).toEqual(
     cases.slice(1).map(([, , problem]) => expect.stringMatching(problem!)),

@@ -37,7 +37,7 @@ async function startDesk(settings?: object) {
 }
 
 test('a number, an id, a part of an id and a message id find their messages, in pages and with filters', async () => {
-  const { gateway, send, up, save, get, msgIds, settled } = await startDesk();
+  const { gateway, applications, send, up, save, get, msgIds, settled } = await startDesk();
   await save('Zähler-Anna@example.net', '+447400100010');
   await save('anna', '+447400100011');
   await send('Zähler-Anna@example.net', { msgId: 'yesterday', payload: 'refused' });
@@ -61,6 +61,8 @@ test('a number, an id, a part of an id and a message id find their messages, in 
     [{ q: '447400100010', code: 'NETWORK_REJECTED', since: '1h' }, ['yesterday']],
     [{ q: 'ZÄHLER', state: 'failed,expired' }, ['yesterday']],
     [{ q: 'ANN' }, ['to-anna', 'up', ...received]],
+    [{ q: 'Za\u0308hler', state: 'failed' }, ['yesterday']],
+    [{ q: ' m7\u200e' }, ['m7']],
     [{ q: 'ann%' }, []],
     [{ q: 'm7' }, ['m7']],
     [{ q: 'm7', state: 'failed' }, []],
@@ -80,8 +82,10 @@ test('a number, an id, a part of an id and a message id find their messages, in 
   expect((await get('/messages', { q: '447400100010', before: timelines.next })).messages[0].msgId).toBe('yesterday');
   expect((await get('/messages', { recipient: 'anna', limit: 1 })).next).toBeUndefined();
 
+  expect((await get('/devices', { search: ' za\u0308hler' })).devices).toHaveLength(1);
+
   await gateway.admin('DELETE', '/devices/447400100010');
-  await gateway.restart();
+  await gateway.restart({ server: { builtin: { applications: applications.slice(1) } }, uplink: { default: other } });
   await findsAll();
   expect((await get('/messages', { q: '447400100010' })).match.devices).toMatchObject([{ isRemoved: true }]);
 });
@@ -155,6 +159,8 @@ test('a selection leaves out what was cancelled or cannot be resent, and says so
     leftOut: { 'it was already sent again': 1 },
   });
   expect((await gateway.admin('GET', '/selections/messages?action=cancel&recipient=')).status).toBe(400);
+  for (const path of ['messages?action=resend&reciepient=0', 'dead-letters?adaptor=first'])
+    expect((await gateway.admin('GET', `/selections/${path}`)).body.detail).toContain('is not a known field');
 });
 
 test('figures and reasons are true: failures after a crash, a pause, a capped time to live, and the usage', async () => {

@@ -151,7 +151,7 @@ export const listDeadLetters = operation({
 
 export const selectDeadLetters = operation({
   summary: 'The ids of the dead letters that pass the filters, the latest first. Changes nothing',
-  input: letterFilters,
+  input: letterFilters.strict(),
   output: z.object({ letters: z.array(deadLetterView.pick({ id: true, retryable: true })), next: nextLetter }),
   async run(filters, caller) {
     const { letters, next } = await findLetters(filters, 1000, caller);

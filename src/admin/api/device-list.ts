@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { Problem } from '../../common/problem.ts';
 import { duration, tagTexts } from '../../common/settings.ts';
 import { type DeviceOrder, type FoundDevices, maxCounted, searchDevices } from '../../core/devices/device-list.ts';
+import { asTyped } from '../../core/util/any-case.ts';
 import { deviceStates } from '../../core/model/device-status.ts';
 import type { DeviceFilter, DevicePosition } from '../../core/ports/device-status.ts';
 import { deviceView } from '../views.ts';
@@ -51,7 +52,7 @@ function filterOf({ prefix, search, tag: tags, silent, state }: Input, { gateway
   const typed = prefix || search;
   const spellings = typed ? gateway.numberPrefixesMeantBy(typed) : [];
   const name = typed
-    ? { parts: search ? [search, ...spellings] : [], prefixes: prefix ? [prefix, ...spellings] : [] }
+    ? { parts: search ? [...new Set([search, asTyped(search) || search, ...spellings])] : [], prefixes: prefix ? [prefix, ...spellings] : [] }
     : undefined;
   const filter = { tags, heardBefore: silent === undefined ? undefined : Date.now() - silent, state, name };
   return Object.values(filter).some((condition) => condition !== undefined) ? filter : undefined;

@@ -4,12 +4,14 @@ import { z } from 'zod';
 import { parseTimeOrAge } from '../../common/notation.ts';
 import { identifier } from '../../common/settings.ts';
 import { holdersOf } from '../../core/accounts/ids.ts';
+import { generationOf } from '../../core/accounts/owners.ts';
 import { storeLookups } from '../../core/accounts/store-lookups.ts';
 import { queueOfArea } from '../../core/intake/locate.ts';
 import { type FailureCode, failureCodes } from '../../core/model/failure.ts';
 import { finalStates, openStates, type State } from '../../core/model/message.ts';
 import type { FilteredDevice, MessageFilter } from '../../core/model/message-filter.ts';
 import type { NamedDevices } from '../../core/ports/device-search.ts';
+import { asTyped } from '../../core/util/any-case.ts';
 import { devicesNamed } from './device-names.ts';
 import type { Caller } from './operation.ts';
 
@@ -122,8 +124,10 @@ async function search(q: string, caller: Caller): Promise<{ filter: MessageFilte
   const named = devices.map(({ id }) => id);
   if (await hasMsgId(q, caller)) return { filter: { msgId: q }, match: await matchOf('msgId', named, caller) };
   if (devices.length > 0) return { filter: { devices }, match: await matchOf('device', named, caller) };
-  if (await isOtherParty(q, caller)) return { filter: { recipient: q }, match: await matchOf('recipient', [], caller) };
+  const isRemovedParty = generationOf(caller.gateway.policy(), q) !== undefined;
+  if (isRemovedParty || (await isOtherParty(q, caller))) return { filter: { recipient: q }, match: await matchOf('recipient', [], caller) };
   const ids = await idsWithPart(q, caller);
+  if (ids.length === 0 && ![q, ''].includes(asTyped(q))) return search(asTyped(q), caller);
   return {
     filter: ids.length > maxIndexedDevices ? { deviceIdPart: q } : { devices: ids.map((id) => ({ id })) },
     match: await matchOf(ids.length > 0 ? 'part' : 'nothing', ids, caller),

@@ -24,7 +24,8 @@ function reasonToLeaveOut(action: 'cancel' | 'resend', message: MessageRecord, p
 
 export const selectMessages = operation({
   summary: 'The messages that pass the filters and that an action can take, the newest first. Changes nothing',
-  input: messageFilters.extend({
+  // A misspelt filter must not widen the selection.
+  input: messageFilters.strict().extend({
     action: z.enum(['cancel', 'resend']).describe('Without `state`, the filters take the states that the action can.'),
     before: beforeMessage,
   }),

@@ -69,7 +69,8 @@ const serialNumber = { column: /\b(iccid|imsi|imei|eid)\b/, value: /^[\d -]+F?$/
 /** Why the text is not an id. `partOf` is the supplier's column, such as the ICCID, if the id is made from one. */
 export function faultInId(text: string, partOf?: string): string | undefined {
   const isPart = partOf !== undefined;
-  if (standsForNothing(text) || (isPart && /^([-\u2013\u2014?.]+|na|0{8,})$/i.test(text)))
+  const isZeroSerial = isPart && serialNumber.column.test(partOf) && /^0+$/.test(text);
+  if (standsForNothing(text) || isZeroSerial || (isPart && /^([-\u2013\u2014?.]+|na|0{8,})$/i.test(text)))
     return 'this stands for a missing value; enter the value, or delete the row';
   if (withThousands.test(text) || (isPart && /^\d{1,3}(,\d{3})+$/.test(text)))
     return `a spreadsheet has added thousands separators, and may have changed the last digits; ${enterAsText}`;
