@@ -109,4 +109,15 @@ test('Send, pressed again after a lost answer, sends once', async () => {
   await shows('delivered');
   const stored = await gateway.daemon.store.trace({ device: 'one', limit: 10 });
   expect(stored.map(({ body }) => body.envelope.payload)).toEqual(['only once']);
+
+  // The second press comes later, so its delay would end at another time.
+  await page.goto(`${gateway.daemon.adminUrl}/#/send?to=one`);
+  await page.route('**/api/v1/messages', (route) => route.fetch().then(() => route.abort()), { times: 1 });
+  await fill('Payload', 'later');
+  await fill('Deliver at', '2h');
+  await press('Send');
+  await shows('The gateway does not answer');
+  await press('Send');
+  await page.waitForURL(/#\/messages/);
+  expect(await gateway.daemon.store.trace({ device: 'one', limit: 10 })).toHaveLength(2);
 });

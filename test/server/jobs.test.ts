@@ -37,13 +37,16 @@ test('a job reaches each recipient once, counts the outcomes, and retries those 
   expect((await rig.act('spring', 'pause')).body.detail).toBe('the job spring is already done');
 
   network.outcome = () => ({ type: 'delivered' });
-  // An operator's resend is a message of its own, which the job does not count.
-  const { id } = (await rig.gateway.trace('spring')).find(({ body }) => body.device === '1')!;
-  await rig.gateway.admin('POST', '/messages/resend', { ids: [id] });
-  await rig.gateway.untilState(`spring-resent-${id}`, 'delivered');
-  expect(await application.reports.next()).toMatchObject({ msgId: `spring-resent-${id}` });
-  expect(await rig.job('spring')).toMatchObject({ delivered: 2, failed: 2 });
   const before = network.sent.all.length;
+  // A resend would not count in the job, and so the retry would reach the recipient a second time.
+  const { id } = (await rig.gateway.trace('spring')).find(({ body }) => body.device === '1')!;
+  expect((await rig.gateway.admin('POST', '/messages/resend', { ids: [id] })).body.results).toEqual([
+    { id, refusal: 'it belongs to a job; retry the job' },
+  ]);
+  expect((await rig.gateway.admin('GET', '/selections/messages?action=resend')).body).toMatchObject({
+    ids: [],
+    leftOut: { 'it belongs to a job; retry the job': 2 },
+  });
   expect((await rig.act('spring', 'retry')).body).toMatchObject({ state: 'running', waiting: 1, failed: 1 });
   await rig.until('spring', { state: 'done', delivered: 3, failed: 1 });
   await rig.act('spring', 'retry', { includeUnknown: true });

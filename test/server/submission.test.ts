@@ -1,7 +1,7 @@
 // Every way in goes through `submit`, and so behaves alike: with a resend, a group, a quota, a duplicate and a refusal.
 
 import { describe, expect, test } from 'vitest';
-import { fromPhone, otherPhone, phone, receipt, userDataOf } from '../adapters/smpp/rig.ts';
+import { device, fromPhone, otherPhone, phone, receipt, userDataOf } from '../adapters/smpp/rig.ts';
 import { app, ue } from '../support/gateway.ts';
 import { partsOf, type Rig, startAllWays, ways } from './submission-rig.ts';
 import { connectEsme } from './ways-rig.ts';
@@ -73,6 +73,24 @@ describe('a resend is the same message, reported the same way', () => {
     expect([userDataOf(again), again.source_addr]).toEqual([Buffer.of(1, 2, 0xff), 'Shop']);
     expect((await site.requests.next()).path).toBe('/dlr?d=1');
     expect(rig.application.reports.all).toEqual([]);
+
+    const plain = { to: 'phone', bytes: 'AQL/', from: 'Shop' };
+    const wire = (pdu: any) => [userDataOf(pdu), pdu.source_addr, pdu.data_coding, pdu.esm_class, pdu.protocol_id];
+    const { admin, post } = rig.gateway;
+    for (const send of [
+      () => rig.sendsms(`to=${encodeURIComponent(phone)}&udh=%06%05%04%0B%84%23%F0&text=%01%FF&mclass=1&pid=65`),
+      () => post('/ext-applications/v1/messages', plain, 'app'),
+    ]) {
+      smsc.automatic = false;
+      await send();
+      const first = await smsc.submits.next();
+      smsc.automatic = true;
+      smsc.refuse(first, 0x0b);
+      const selected = async () => (await admin('GET', '/selections/messages?action=resend')).body.ids;
+      await expect.poll(selected).toHaveLength(1);
+      await admin('POST', '/messages/resend', { ids: await selected() });
+      expect(wire(await smsc.submits.next())).toEqual(wire(first));
+    }
   });
 
   test('SMPP: a receipt for each part, under the ids that the application knows', async () => {
@@ -182,6 +200,30 @@ describe('all or nothing', () => {
   });
 });
 
+test('a request for more numbers than the quota has left sends nothing, and a forbidden number shows no id', async () => {
+  const rig = await startAllWays({ dailyQuota: 1, recipients: ['phone', 'other'] });
+  expect((await rig.sendsms(`text=hi&to=${encodeURIComponent(`${phone} ${otherPhone}`)}`)).status).toBe(429);
+  const esme = await connectEsme(rig.smppPort);
+  await esme.bind('transmitter', 'app');
+  const list = [phone, otherPhone].map((number) => ({ dest_addr_ton: 1, destination_addr: number.slice(1) }));
+  expect((await esme.send('submit_multi', { dest_address: list, short_message: 'hi' })).command_status).toBe(0x58);
+  expect([await payloadsTo(rig, 'phone'), await payloadsTo(rig, 'other')]).toEqual([[], []]);
+
+  await rig.gateway.admin('POST', '/devices', device('anna-of-the-bank', '+15550100099'));
+  for (const [path, body] of [
+    ['messages', { to: '+15550100099' }],
+    ['jobs', { jobId: 'j', to: ['+15550100099'] }],
+  ] as const) {
+    const { status, body: answer } = await rig.gateway.post(
+      `/ext-applications/v1/${path}`,
+      { text: 'hi', ...body },
+      'app',
+    );
+    expect([status, answer.detail]).toEqual([403, expect.stringContaining('may not write to +15550100099')]);
+    expect(JSON.stringify(answer)).not.toContain('anna');
+  }
+});
+
 test('a duplicate is judged by its meaning, not by its spelling', async () => {
   const { gateway } = await startAllWays();
   const send = async (msgId: string, network?: object) => {
@@ -193,6 +235,28 @@ test('a duplicate is judged by its meaning, not by its spelling', async () => {
   expect(await send('m', { smpp: { tlvs: { '0x1402': '02', '0x1401': '01' }, class: 0, from: 'Shop' } })).toBe(200);
   expect(await send('m', { smpp: { from: 'Shop', class: 1, tlvs } })).toBe(409);
   expect([await send('n'), await send('n', {}), await send('n', { smpp: {} })]).toEqual([200, 200, 200]);
+
+  const day = new Date(Date.now() + 2 * 86_400_000).toISOString().slice(0, 10);
+  const [utc, local] = [`${day}T01:00:00Z`, `${day}T02:00:00.000+01:00`];
+  const options = (smpp: object) => ({ network: { smpp } });
+  const fields = (values: object) => ({ to: [{ to: 'phone', fields: values }] });
+  const repeats: [kind: 'messages' | 'jobs', first: object, second: object, status: number][] = [
+    ['messages', { to: '(555) 010-0010' }, {}, 202],
+    ['messages', { deliverAt: utc }, { deliverAt: local }, 202],
+    ['messages', { from: 'Shop' }, options({ from: 'Shop' }), 202],
+    ['messages', { text: 'AQ==' }, { text: undefined, bytes: 'AQ==' }, 409],
+    ['jobs', options({ from: 'Shop', class: 0 }), options({ class: 0, from: 'Shop' }), 202],
+    ['jobs', fields({ a: '1', b: '2' }), fields({ b: '2', a: '1' }), 202],
+    ['jobs', {}, { startAt: local, priority: 'MIDDLE', ...options({}) }, 202],
+    ['jobs', options({ class: 0 }), options({ class: 1 }), 409],
+  ];
+  for (const [index, [kind, first, second, status]] of repeats.entries()) {
+    const base =
+      kind === 'jobs' ? { jobId: `${index}`, to: ['phone'], startAt: utc } : { msgId: `${index}`, to: 'phone' };
+    const post = async (more: object) =>
+      (await gateway.post(`/ext-applications/v1/${kind}`, { text: 'hi', ...base, ...more }, 'app')).status;
+    expect([second, await post(first), await post(second)]).toEqual([second, 202, status]);
+  }
 });
 
 describe('the operator', () => {
@@ -205,6 +269,9 @@ describe('the operator', () => {
     await smsc.submits.next();
     const { msgId } = (await gateway.admin('POST', '/messages', { to: ue('phone'), payload: 'test' })).body;
     await gateway.untilState(msgId, 'delivered');
+    await gateway.admin('POST', '/jobs', { jobId: 'test', text: 'test', to: ['phone'] });
+    await gateway.admin('POST', '/groups', { id: 'told', members: ['phone'], tellMembers: 'test' });
+    await smsc.submits.count(4);
     await smsc.deliver(fromPhone('answer'));
     expect((await application.messages.next()).payload).toBe('answer');
   });

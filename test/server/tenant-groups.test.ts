@@ -53,6 +53,17 @@ describe('copies', () => {
     },
   );
 
+  test('for a group by tags, and for a later time, count when the message is accepted', async () => {
+    const { gateway, statusOf, left } = await start({ dailyQuota: 1 });
+    for (const id of ['a', 'b'])
+      await gateway.admin('POST', '/devices', { id, routes: [{ adapter: 'first', address: id }], tags: { zone: '7' } });
+    await gateway.admin('POST', '/groups', { id: 'zone', tags: ['zone=7'] });
+    const later = { deliverAt: new Date(Date.now() + 60_000) };
+    expect([await statusOf(group('zone')), await statusOf(group('listed'), later), await left()]).toEqual([
+      429, 429, 1,
+    ]);
+  });
+
   test('count once without the setting', async () => {
     const { statusOf, left } = await start({ dailyQuota: 3 }, false);
     expect([await statusOf(group('listed')), await left()]).toEqual([200, 2]);
@@ -150,6 +161,8 @@ describe("an application's group", () => {
     const fromOther = (more = {}) => statusOf(group('vip'), { oriAddr: other, ...more });
     const byOperator = await gateway.admin('POST', '/messages', { to: group('vip'), payload: 'hi' });
     expect([await statusOf(group('vip')), byOperator.status, await fromOther()]).toEqual([200, 200, 404]);
+    const job = await gateway.post('/ext-applications/v1/jobs', { jobId: 'j', text: 'hi', group: 'vip' }, 'other');
+    expect([job.status, await fromOther({ deliverAt: new Date(Date.now() + 60_000) })]).toEqual([404, 404]);
     await replace('vip', ['1', other.addr]);
     expect(await fromOther()).toBe(200);
     await replace('vip', ['1'], { writers: ['other@*'] });

@@ -58,6 +58,24 @@ test("a STOP to an application's number blocks that application, and only a STAR
   }
 });
 
+test("a STOP also holds for its application's jobs and group messages, and for nobody else's", async () => {
+  const { gateway, says } = await start();
+  await says('Stop.', ofShop);
+  await gateway.admin('POST', '/groups', { id: 'all', members: ['phone'] });
+  for (const [id, outcome] of [
+    ['shop', 'RECIPIENT_BLOCKED'],
+    ['bank', 'delivered'],
+  ]) {
+    await gateway.post('/ext-applications/v1/jobs', { jobId: `job of ${id}`, text: 'hi', to: ['phone'] }, id);
+    await gateway.admin('POST', '/messages', { to: { addrType: 'GROUP', addr: 'all' }, payload: 'hi', from: id });
+    const outcomes = async () =>
+      (await gateway.admin('GET', `/messages?recipient=phone&originator=${id}`)).body.messages.map(
+        ({ state, failureCause = state }: any) => failureCause.split(':')[0],
+      );
+    await expect.poll(outcomes).toEqual([outcome, outcome]);
+  }
+});
+
 test('on a shared number the last writer is meant, else the application of an uplink rule, else all', async () => {
   const { says, isBlocked, listed } = await start();
   await says('STOP', shared);

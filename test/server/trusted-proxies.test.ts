@@ -23,12 +23,13 @@ test.each([
 });
 
 test('21 wrong sendsms passwords bar only the caller that sent them', async () => {
-  const { gateway } = await startWays([logins('shop')]);
+  const { gateway } = await startWays([logins('shop'), { id: 'bank', ...logins('bank') }]);
   const from = (caller: string, password: string) =>
     sendsms(gateway, 'shop', password, {}, { 'x-forwarded-for': caller });
   // Without the setting the header counts for nothing, so a caller cannot escape by forging it.
   for (let guess = 0; guess < 21; guess++) await from(`192.0.2.${guess}`, 'wrong');
   expect(await from('198.51.100.1', 'secret')).toBe(403);
+  expect(await sendsms(gateway, 'bank'), 'another login from the same address').toBe(202);
 
   await gateway.reload({ http: { trustedProxies: ['127.0.0.1'] } });
   for (let guess = 0; guess < 21; guess++) await from(`192.0.2.${guess}, 203.0.113.5`, 'wrong');

@@ -52,7 +52,10 @@ function filterOf({ prefix, search, tag: tags, silent, state }: Input, { gateway
   const typed = prefix || search;
   const spellings = typed ? gateway.numberPrefixesMeantBy(typed) : [];
   const name = typed
-    ? { parts: search ? [...new Set([search, asTyped(search) || search, ...spellings])] : [], prefixes: prefix ? [prefix, ...spellings] : [] }
+    ? {
+        parts: search ? [...new Set([search, asTyped(search) || search, ...spellings])] : [],
+        prefixes: prefix ? [prefix, ...spellings] : [],
+      }
     : undefined;
   const filter = { tags, heardBefore: silent === undefined ? undefined : Date.now() - silent, state, name };
   return Object.values(filter).some((condition) => condition !== undefined) ? filter : undefined;

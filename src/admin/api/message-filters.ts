@@ -125,7 +125,8 @@ async function search(q: string, caller: Caller): Promise<{ filter: MessageFilte
   if (await hasMsgId(q, caller)) return { filter: { msgId: q }, match: await matchOf('msgId', named, caller) };
   if (devices.length > 0) return { filter: { devices }, match: await matchOf('device', named, caller) };
   const isRemovedParty = generationOf(caller.gateway.policy(), q) !== undefined;
-  if (isRemovedParty || (await isOtherParty(q, caller))) return { filter: { recipient: q }, match: await matchOf('recipient', [], caller) };
+  if (isRemovedParty || (await isOtherParty(q, caller)))
+    return { filter: { recipient: q }, match: await matchOf('recipient', [], caller) };
   const ids = await idsWithPart(q, caller);
   if (ids.length === 0 && ![q, ''].includes(asTyped(q))) return search(asTyped(q), caller);
   return {

@@ -25,6 +25,13 @@ export function textToTime(text: string): string | undefined {
   return Number.isNaN(at) ? undefined : new Date(at).toISOString();
 }
 
+/** For a field in which `2h` means two hours from now. */
+export function delayToTime(value?: string): string | undefined {
+  return value !== undefined && durationPattern.test(value)
+    ? new Date(Date.now() + parseDuration(value)).toJSON()
+    : value;
+}
+
 /** Reads a day or a month, as the usage shows them. Returns undefined for any other text. */
 export function textToDay(text: string): string | undefined {
   const day = /^\d{4}-\d\d$/.test(text) ? `${text}-01` : text;

@@ -2,7 +2,7 @@
 
 import type { StoredDevice } from '../model/device.ts';
 import { type Failure, Refusal } from '../model/failure.ts';
-import { applicationQueue, type Envelope, type RoutedMessage, type Target } from '../model/message.ts';
+import { applicationQueue, type RoutedMessage, type Target } from '../model/message.ts';
 import { decodePayload } from '../model/payload.ts';
 import type { RuleContext, Policy } from '../model/policy.ts';
 import {
@@ -67,8 +67,11 @@ export function acceptanceOf(
  * A duplicate may leave out `network`, as a hop that does not know the field would. On a device's message, `network`
  * only says how the message came, and may differ.
  */
-function hasSameContent(earlier: MessageBody, { originator, payload, storedPayload, network }: Envelope): boolean {
+function hasSameContent(earlier: MessageBody, { envelope, options }: MessageBody): boolean {
+  const { originator, payload, storedPayload, network } = envelope;
   if (!hadPayload(earlier, payload)) return false;
+  const [before, now] = [earlier.options?.encoding, options?.encoding];
+  if (before !== undefined && now !== undefined && before !== now) return false;
   if (!hasLostPayload(earlier) && earlier.envelope.storedPayload?.sha256 !== storedPayload?.sha256) return false;
   const isComparable = network !== undefined && originator.addrType !== 'UE' && !hasLostPayload(earlier);
   return !isComparable || isSameJson(earlier.envelope.network, network);
@@ -78,9 +81,7 @@ export function compareWithEarlier(earlier: MessageRecord, body: MessageBody): A
   const { kind, envelope } = body;
   const before = earlier.body.envelope;
   const same =
-    kind === 'report'
-      ? before.report?.delivered === envelope.report?.delivered
-      : hasSameContent(earlier.body, envelope);
+    kind === 'report' ? before.report?.delivered === envelope.report?.delivered : hasSameContent(earlier.body, body);
   // Answering "duplicate" would let the sender believe that the message has been moved to the new time.
   const isMoved = startOf(body) !== startOf({ ...earlier.body, createdAt: body.createdAt });
   if (same && !isMoved) return { status: 'duplicate', ...statusOfStored(earlier) };
@@ -92,9 +93,9 @@ export function compareWithEarlier(earlier: MessageRecord, body: MessageBody): A
 }
 
 /** For two messages of one request that have the same dedup key. */
-export function compareWithTwin(first: MessageBody, { envelope }: MessageBody): Acceptance {
-  if (hasSameContent(first, envelope)) return { status: 'duplicate' };
-  return { status: 'conflict', reason: `msgId ${envelope.msgId} is given twice, with different payloads` };
+export function compareWithTwin(first: MessageBody, second: MessageBody): Acceptance {
+  if (hasSameContent(first, second)) return { status: 'duplicate' };
+  return { status: 'conflict', reason: `msgId ${second.envelope.msgId} is given twice, with different payloads` };
 }
 
 function encodingProblem(payload: string, device: StoredDevice, policy: Policy): Acceptance | undefined {

@@ -57,15 +57,17 @@ async function isCopyForOtherServer(lookups: Lookups, peer: string, message: Pre
   return (await locate(lookups, originator, message.isFromPattern)).is === 'peer' && belongsToPeer(lookups, peer, via);
 }
 
+/** `named` is the recipient as the sender has written it. The id behind a number may be another customer's secret. */
 function refusalByRights(
   rights: Rights | undefined,
   { originator, recipient, network }: Envelope,
+  named = recipient.addr,
 ): Refused | undefined {
   if (!rights) return refused('NOT_ALLOWED', 'the sender is no longer configured');
   // A device's `network` says how its message came in, and is no claim to a sender.
   const refusal = originator.addrType === 'AS' ? refusalOfSender(rights, network) : undefined;
   if (refusal || isAllowed(rights.recipients, recipient.addr)) return refusal;
-  return refused('NOT_ALLOWED', `${rights.id} may not write to ${recipient.addr}`);
+  return refused('NOT_ALLOWED', `${rights.id} may not write to ${named}`);
 }
 
 export function mayDeviceName(device: Device, { addr }: Address, { uplink }: Policy): boolean {
@@ -103,6 +105,7 @@ export async function authorise(
   lookups: Lookups,
   principal: Principal,
   message: PreparedMessage,
+  givenNumber?: string,
 ): Promise<Refused | undefined> {
   const { policy } = lookups;
   const { envelope, isFromPattern } = message;
@@ -113,7 +116,10 @@ export async function authorise(
       const rights = own && extraSenders ? { ...own, senders: [...own.senders, ...extraSenders] } : own;
       // A job for a group needs the right to write to the group, as a message to that group does.
       const judged = message.options?.job && envelope.via ? { ...envelope, recipient: envelope.via } : envelope;
-      return (await refusalOfOriginator(lookups, principal, envelope.originator)) ?? refusalByRights(rights, judged);
+      return (
+        (await refusalOfOriginator(lookups, principal, envelope.originator)) ??
+        refusalByRights(rights, judged, givenNumber)
+      );
     }
     case 'gateway': {
       const gateway = policy.server?.gateways.find(({ id }) => id === principal.id);

@@ -18,6 +18,7 @@ export function resendOf(message: MessageRecord, policy: Policy): NewMessage | {
   const failure = failureOf(message);
   if (!failure) return { refusal: `it is ${stateOf(message)}; only what has failed or expired is sent again` };
   if (hasLostPayload(body)) return { refusal: `${describeLoss(body)}, so only its sender can send it again` };
+  if (body.options?.job) return { refusal: 'it belongs to a job; retry the job' };
   if (body.source) return { refusal: 'it came from a device; retry its dead letter' };
   if (body.kind === 'report' || body.kind === 'notice' || originator.addrType !== 'AS')
     return { refusal: "only an application's or an operator's message is sent again" };

@@ -209,7 +209,7 @@ export async function route(
         candidate: device.source === 'pattern' ? device : undefined,
       }
     : prepared;
-  const refusal = await authorise(lookups, principal, given);
+  const refusal = await authorise(lookups, principal, given, isFound ? asked.envelope.recipient.addr : undefined);
   // A wrong sender is the request's fault, and is named even if the number is unknown too.
   if (device && !isFound) return refusal?.field === undefined ? device : refusal;
   const placed = refusal ?? (await place(lookups, principal, withGeneration(lookups.policy, principal, given), now));

@@ -20,11 +20,22 @@ export interface JobRequest extends Pick<Job, 'jobId' | 'owner' | 'settings'> {
   dryRun?: boolean;
 }
 
-export const digestOfJson = (value: unknown): string => hash('sha256', JSON.stringify(value), 'base64url');
+/** Sorts the keys of each object, and leaves out an empty object, so that the spelling of a value does not count. */
+function canonical(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(canonical);
+  const entries = Object.entries(value)
+    .map(([key, item]) => [key, canonical(item)] as const)
+    .filter(([, item]) => item !== undefined);
+  return entries.length > 0 ? Object.fromEntries(entries.sort(([one], [other]) => (one < other ? -1 : 1))) : undefined;
+}
+
+export const digestOfJson = (value: unknown[]): string => hash('sha256', JSON.stringify(canonical(value)), 'base64url');
 
 export function digestOfRequest({ settings, payload, list }: JobRequest): string {
   const content = settings.storedPayload?.sha256 ?? payload;
-  return digestOfJson([{ ...settings, storedPayload: undefined, file: undefined }, content, list?.digest]);
+  const priority = settings.priority ?? 'MIDDLE';
+  return digestOfJson([{ ...settings, priority, storedPayload: undefined, file: undefined }, content, list?.digest]);
 }
 
 export function invalid(param: string, reason: string): JobRefusal {

@@ -19,7 +19,7 @@ import { submit } from './submit.ts';
 
 const isOfJob = ({ options }: NewMessage): boolean => options?.job !== undefined;
 
-/** A resend, or a repetition of some segments, copies the options of a job's message. The job counts only the original. */
+/** A repetition of some segments copies the options of a job's message. The job counts only the original. */
 const withoutJob = (message: PreparedMessage): PreparedMessage =>
   isOfJob(message) ? { ...message, options: { ...message.options, job: undefined } } : message;
 

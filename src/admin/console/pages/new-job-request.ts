@@ -1,12 +1,11 @@
 // Turns the form for a new job into a request, sends the request, and puts each refusal beside its field.
 
 import type { JobView } from '../../../common/jobs/schemas.ts';
-import { durationPattern, parseDuration } from '../../../common/notation.ts';
 import type { InputOf } from '../../api/index.ts';
 import { addJobFromFile, call, uploadFirmware } from '../api.ts';
 import { besideField, Failure, fieldFailure, type FieldProblem, toFailure } from '../failures.ts';
 import { linesOf, tagsOf, type Values } from '../parts/form.tsx';
-import { formatTime, withLocalTimes } from '../times.ts';
+import { delayToTime, formatTime, withLocalTimes } from '../times.ts';
 
 export interface JobDraft {
   job: InputOf<'addJob'>;
@@ -17,10 +16,6 @@ export interface JobDraft {
 export const fileLabels = { column: 'Recipient column', sheet: 'Sheet', encoding: 'Code page' };
 
 const numberOf = (text?: string): number | undefined => (text === undefined ? undefined : Number(text));
-
-/** In this form, `2h` means two hours from now. */
-const timeOf = (value?: string): string | undefined =>
-  value !== undefined && durationPattern.test(value) ? new Date(Date.now() + parseDuration(value)).toJSON() : value;
 
 function newJobId(): string {
   const [random = 0] = crypto.getRandomValues(new Uint32Array(1));
@@ -42,8 +37,8 @@ export function draftOf(values: Values, form: HTMLFormElement): JobDraft {
       to: values.source === 'list' ? linesOf(values.to) : undefined,
       tags: tagsOf('tags', values.tags),
       priority: values.priority as InputOf<'addJob'>['priority'],
-      startAt: timeOf(values.startAt),
-      expiresAt: timeOf(values.expiresAt),
+      startAt: delayToTime(values.startAt),
+      expiresAt: delayToTime(values.expiresAt),
       rate: numberOf(values.rate),
       stopAfterFailures: numberOf(values.stopAfterFailures),
       maxOpen: numberOf(values.maxOpen),

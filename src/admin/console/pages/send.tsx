@@ -7,35 +7,38 @@ import { besideField } from '../failures.ts';
 import { goTo, type PageProps } from '../location.ts';
 import { Heading } from '../parts/basics.tsx';
 import { addressTypes, Field, Form, type Values } from '../parts/form.tsx';
+import { delayToTime } from '../times.ts';
 
 /** `crypto.randomUUID` is missing on a page that is served without TLS from another host. */
 const newMessageId = (): string =>
   Array.from(crypto.getRandomValues(new Uint8Array(16)), (octet) => octet.toString(16).padStart(2, '0')).join('');
 
-async function send(
-  { type, 'to/addr': addr = '', from, payload = '', deliverAt }: Values,
-  msgId: string,
-): Promise<void> {
-  await call('send', { to: { addrType: type as keyof typeof addressTypes, addr }, from, payload, msgId, deliverAt })
+interface Attempt {
+  msgId: string;
+  deliverAt?: string;
+}
+
+async function send({ type, 'to/addr': addr = '', from, payload = '' }: Values, attempt: Attempt): Promise<void> {
+  await call('send', { to: { addrType: type as keyof typeof addressTypes, addr }, from, payload, ...attempt })
     .catch(besideField('to/addr', 'UNKNOWN_RECIPIENT', 'NO_ROUTE', 'MANDATORY_IE_INCORRECT'))
     .catch(besideField('payload', 'PAYLOAD_TOO_LARGE'));
-  goTo('messages', { q: msgId });
+  goTo('messages', { q: attempt.msgId });
 }
 
 export function Send({ query }: PageProps): VNode {
-  // The same form values reuse the same message id. If the response is lost and the user presses Send again, the
-  // message is sent only once.
-  const ids = useRef(new Map<string, string>()).current;
-  const idFor = (values: Values): string => {
+  // The same form values reuse the same message id and delivery time. If the response is lost and
+  // the user presses Send again, the message is sent only once.
+  const attempts = useRef(new Map<string, Attempt>()).current;
+  async function sendOnce(values: Values): Promise<void> {
     const key = JSON.stringify(values);
-    const id = ids.get(key) ?? newMessageId();
-    ids.set(key, id);
-    return id;
-  };
+    const attempt = attempts.get(key) ?? { msgId: newMessageId(), deliverAt: delayToTime(values.deliverAt) };
+    attempts.set(key, attempt);
+    await send(values, attempt);
+  }
   return (
     <>
       <Heading title="Send a test message" />
-      <Form class="card narrow" onSubmit={(values) => send(values, idFor(values))}>
+      <Form class="card narrow" onSubmit={sendOnce}>
         <Field label="Send to a" name="type" value={query.type} choices={addressTypes} />
         <Field
           label="Recipient"

@@ -39,7 +39,9 @@ export class PhoneNumbers {
 
   /** For a text that may be an id or a phone number. Undefined if the text cannot be a number. */
   queryIfNumber(text: string): PhoneQuery | undefined {
-    return /^\(?\+?\d[\d\s().\u2010-\u2015/-]*$/.test(text) ? { ...this.queryFor(text), isNumber: true, mayBeId: true } : undefined;
+    return /^\(?\+?\d[\d\s().\u2010-\u2015/-]*$/.test(text)
+      ? { ...this.queryFor(text), isNumber: true, mayBeId: true }
+      : undefined;
   }
 
   /** The number under which an SMS application knows a device, if it has one. */
