@@ -102,6 +102,8 @@ static SSL_CTX *new_context(uint32_t resume_seconds) {
   // OpenSSL would end a session at the first forged record, where it should drop the record.
   SSL_CTX_set_options(context,
                       SSL_OP_NO_QUERY_MTU | SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_ENCRYPT_THEN_MAC);
+  // OpenSSL 3.2 and later would keep the handshake's write buffer, which SSL_free_buffers does not reach.
+  SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
   SSL_CTX_set_session_cache_mode(
       context, resume_seconds > 0 ? SSL_SESS_CACHE_SERVER | SSL_SESS_CACHE_NO_INTERNAL : SSL_SESS_CACHE_OFF);
   if (resume_seconds > 0) {
