@@ -105,8 +105,10 @@ export async function native(builds: Builds): Promise<object[]> {
     const results = new Map<string, Figures>();
     for (const [name, build] of Object.entries(builds)) {
       // An older build may have no Connection ID.
-      if (name === 'this build' || !way.connectionId)
-        results.set(name, await Rig.with((rig) => measure(rig, build, way)));
+      if (name !== 'this build' && way.connectionId) continue;
+      // Each run takes about half a minute, and the table comes only after the last run.
+      console.log(`measuring ${name} ${title}`);
+      results.set(name, await Rig.with((rig) => measure(rig, build, way)));
     }
     for (const [measured, value] of Object.entries(results.get('this build') ?? {})) {
       const older = results.get('older build')?.[measured];
