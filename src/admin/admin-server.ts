@@ -65,7 +65,8 @@ export class AdminServer {
 
     const router = new Router({ sensitive: true });
     router.get('/healthz', (context) => void (context.body = { alive: true }));
-    router.get('/readyz', (context) => {
+    // HAProxy's health check asks with OPTIONS by default, which the router would always answer with 200.
+    router.register('/readyz', ['GET', 'OPTIONS'], (context) => {
       const { exclude } = context.query;
       if (exclude !== undefined && exclude !== 'links') throw incorrect('exclude', 'only links can be excluded');
       const reasons = notReadyBecause(gateway, exclude === undefined);

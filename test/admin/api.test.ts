@@ -38,6 +38,11 @@ describe('access', () => {
     const ready = (query = '') => call('GET', `${gateway.daemon.adminUrl}/readyz${query}`);
     expect([(await ready('?exclude=links')).status, (await ready('?exclude=link')).status]).toEqual([200, 400]);
     expect(await ready()).toMatchObject({ status: 503, body: { problems: ['first is down: not bound'] } });
+    for (const method of ['HEAD', 'OPTIONS']) {
+      const status = async (query: string) =>
+        (await fetch(`${gateway.daemon.adminUrl}/readyz${query}`, { method })).status;
+      expect([await status(''), await status('?exclude=links')]).toEqual([503, 200]);
+    }
     network.hosts.first!.link({ up: true });
     expect((await ready()).status).toBe(200);
   });
