@@ -110,8 +110,14 @@ test('TLS with a private authority works by store.tls or by the URL, and the err
   await expect(usesTls(`${postgres.url}?sslmode=requir`)).rejects.toThrow('sslmode must be one of');
   for (const parameter of ['sslmode=prefer', 'sslmode=require', 'sslrootcert=system'])
     await expect(usesTls(`${secured.url}?${parameter}`)).rejects.toThrow('not trusted');
-  vi.stubEnv('SSL_CERT_FILE', authority.ca);
+  expect(await usesTls(`${secured.url}?sslmode=no-verify`)).toBe(true);
+  await expect(usesTls(`${secured.url}?sslrootcert=${authority.ca}.gone`)).rejects.toThrow(`${authority.ca}.gone`);
   onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv('PGSSLMODE', 'require');
+  await expect(usesTls(postgres.url)).rejects.toThrow('does not support SSL');
+  expect(await usesTls(`${postgres.url}?sslmode=disable`)).toBe(false);
+  vi.unstubAllEnvs();
+  vi.stubEnv('SSL_CERT_FILE', authority.ca);
   expect(await usesTls(`${secured.url}?sslrootcert=system`)).toBe(true);
 
   const { gateway } = await start({ url: verified, tls });
@@ -121,12 +127,13 @@ test('TLS with a private authority works by store.tls or by the URL, and the err
   expect(await query(secured.url, sql)).toEqual([{ ssl: true }]);
 });
 
-test('PgBouncer is refused in transaction mode, and works in session mode', async () => {
+test('PgBouncer is refused in transaction and statement mode, and works in session mode', async () => {
   const [port, directory] = [await freePort(), tempDir()];
   const database = new URL(await createDatabase(postgres.url));
   const target = `host=127.0.0.1 port=${database.port} dbname=${database.pathname.slice(1)} user=postgres`;
   const settings = [
     ...['[databases]', `shared = ${target} pool_mode=transaction`, `own = ${target} pool_mode=session`],
+    ...[`statements = ${target} pool_mode=statement`, `single = ${target} pool_mode=transaction pool_size=1`],
     ...['[pgbouncer]', 'listen_addr = 127.0.0.1', `listen_port = ${port}`, 'auth_type = any', 'unix_socket_dir ='],
   ];
   writeFileSync(join(directory, 'pgbouncer.ini'), settings.join('\n'));
@@ -140,8 +147,8 @@ test('PgBouncer is refused in transaction mode, and works in session mode', asyn
 
   const urlOf = (name: string) => `postgres://postgres@127.0.0.1:${port}/${name}`;
   const probe = async (name: string) => (await probeLinks(await checkSettings({ store: { url: urlOf(name) } })))[0];
-  for (let round = 0; round < 2; round++)
-    expect(await probe('shared')).toMatchObject({ ok: false, detail: expect.stringContaining('transaction mode') });
+  for (const name of ['shared', 'shared', 'single', 'statements'])
+    expect(await probe(name)).toMatchObject({ ok: false, detail: expect.stringContaining('set pool_mode = session') });
   expect(await probe('own')).toMatchObject({ ok: true });
   const { gateway } = await start({ url: urlOf('own') });
   await gateway.restart();
@@ -152,7 +159,8 @@ test('no error shows a piece of a password, whichever characters the password ha
   const { host } = new URL(postgres.url);
   // A password that is misread as a host or a port must still lead to this test's own server.
   const port = host.split(':')[1];
-  for (const password of [`${port}/hunter2`, `${port}?hunter2`, `${port}#hunter2`, `x@${host}/hunter2`, 'hunter2']) {
+  const misread = [`${port}/hunter2`, `${port}?hunter2`, `${port}#hunter2`, `x@${host}/hunter2`];
+  for (const password of [...misread, 'hunter2', '%hunter2', 'x,hunter2', 'x: hunter2']) {
     const url = `postgres://127.0.0.1:${password}@${host}/missing`;
     const error = await connect({ url }, 10_000).catch((failure: Error) => failure.message);
     expect(`${describeDatabase(url)} ${error as string}`).not.toContain('hunter2');

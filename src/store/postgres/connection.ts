@@ -74,8 +74,13 @@ async function losesItsSession(client: pg.Client, logInAgain: () => Promise<pg.C
   try {
     await other.query('BEGIN');
     return (await sessionOf(other)) === session || (await sessionOf(client)) !== session;
+  } catch (error) {
+    // PgBouncer in statement mode refuses BEGIN, and closes the connection.
+    if (String(error).includes('statement pooling')) return true;
+    throw error;
   } finally {
-    await other.query('ROLLBACK').finally(() => other.end());
+    await other.query('ROLLBACK').catch(() => undefined);
+    await other.end();
   }
 }
 
@@ -84,7 +89,7 @@ async function connectTo(url: string, tls: ClientTls | undefined, queryTimeoutMs
   try {
     if (await losesItsSession(client, () => logIn(url, tls, queryTimeoutMs)))
       throw new Error(
-        'a pooler in transaction mode is in between, but the gateway needs sessions of its own; ' +
+        'a pooler in transaction mode or statement mode is in between, but the gateway needs sessions of its own; ' +
           'connect to PostgreSQL directly, or set pool_mode = session for this database',
       );
     await client.query(sessionSettings);
