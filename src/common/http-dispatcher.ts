@@ -2,6 +2,7 @@
 
 import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import { Agent, buildConnector, type Dispatcher, EnvHttpProxyAgent, Pool } from 'undici';
+import { readProxies } from './proxy-variables.ts';
 import { type ClientTls, clientTlsOptions } from './tls.ts';
 
 export interface DispatcherOptions {
@@ -74,6 +75,7 @@ export function createDispatcher(options: DispatcherOptions, isOtherHost = false
   if (!usesProxy) return new Agent(shared);
   return new EnvHttpProxyAgent({
     ...shared,
+    ...readProxies(),
     // Many proxies allow a tunnel only to port 443, so plain HTTP is sent to the proxy as a request, as curl does.
     proxyTunnel: false,
     proxyTls: { ...(clientTlsOptions(undefined) as object), timeout },

@@ -1,6 +1,7 @@
 // Loads and validates the configuration file. The error for an invalid file gives the line and key of each problem.
 
 import { dirname, resolve } from 'node:path';
+import { readProxies } from '../common/proxy-variables.ts';
 import { withBaseDirectory } from '../common/settings.ts';
 import type { AdapterType, Traits } from '../core/ports/adapter.ts';
 import type { Device } from '../core/model/device.ts';
@@ -183,6 +184,11 @@ export async function loadConfig(path: string, { environment, adapterTypes = [] 
     if (adapter === undefined || adapters.has(adapter)) continue;
     const message = `no adapter is named ${adapter}${suggestion(adapter, [...adapters.keys()])}`;
     findings.push({ path: ['uplink', 'rules', index, 'adapter'], message });
+  }
+  try {
+    if (settings.proxy === 'environment') readProxies();
+  } catch (error) {
+    findings.push({ path: ['proxy'], message: (error as Error).message });
   }
   const decoderScripts = readDecoders(settings, findings);
   if (findings.length > 0) throw yaml.error(findings);

@@ -51,6 +51,9 @@ function tenantWarnings({ gateway }: Settings, { server }: Policy): string[] {
 const proxyVariables = ['HTTPS_PROXY', 'https_proxy', 'HTTP_PROXY', 'http_proxy'];
 
 function proxyWarnings({ proxy }: Settings): string[] {
+  const range = /[^\s,]+\/\d+/.exec(process.env.no_proxy ?? process.env.NO_PROXY ?? '')?.[0];
+  if (proxy === 'environment' && range !== undefined)
+    return [`NO_PROXY has the range ${range}, which is ignored; list each host that must be reached without the proxy`];
   const variable = proxyVariables.find((name) => process.env[name]);
   if (variable === undefined || proxy !== undefined) return [];
   return [`${variable} is set, but no proxy is used; to use it, set proxy: environment, or else proxy: none`];

@@ -2,7 +2,7 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
@@ -78,6 +78,47 @@ test('HTTPS is tunnelled and still verified, and NO_PROXY goes direct', async ()
   vi.stubEnv('no_proxy', '127.0.0.1');
   expect(await get(plain.url)).toBe(204);
   await expect.poll(proxy.requests).toEqual([`CONNECT 127.0.0.1:${port}`, `CONNECT 127.0.0.1:${port}`]);
+});
+
+test('a proxy may be named without a scheme, as for curl', async () => {
+  const [proxy, plain] = [await startProxy(), await startHttpPeer(() => ({ status: 204 }))];
+  vi.stubEnv('http_proxy', process.env.http_proxy!.replace('http://', ''));
+  setProxy('environment');
+  expect(await get(`${plain.url}/a`)).toBe(204);
+  await expect.poll(proxy.requests).toEqual([`GET ${plain.url}/a`]);
+});
+
+test.for(['hun#ter2', 'hun%ter2', '80/hunter2'])(
+  'check names a proxy with the password %s, and hides it',
+  async (text) => {
+    vi.stubEnv('https_proxy', `http://gateway:${text}@127.0.0.1:3128`);
+    const message = await checkSettings({ proxy: 'environment' }).catch((error: Error) => error.message);
+    expect(message).toMatch(/https_proxy is not a URL.*%23/);
+    expect(message).not.toContain('ter2');
+  },
+);
+
+test('check says that a range in NO_PROXY is ignored', async () => {
+  vi.stubEnv('no_proxy', 'localhost, 127.0.0.0/8');
+  expect((await checkSettings({ proxy: 'environment' })).warnings).toEqual([
+    expect.stringContaining('the range 127.0.0.0/8, which is ignored'),
+  ]);
+});
+
+test("an authority in the system's folder is trusted, but not beside a tls.ca", async () => {
+  const [authority, folder] = [makeAuthority(), tempDir()];
+  const url = `https://127.0.0.1:${await startSecure(authority.issue('server'))}/`;
+  copyFileSync(authority.ca, join(folder, 'company.pem'));
+  vi.stubEnv('SSL_CERT_DIR', folder);
+  expect(await get(url)).toBe(200);
+  await expect(get(url, { tls: { ca: makeAuthority().ca, verify: true } })).rejects.toThrow('not trusted');
+});
+
+test("NODE_EXTRA_CA_CERTS is trusted although the system's file is missing", async () => {
+  const authority = makeAuthority();
+  vi.stubEnv('SSL_CERT_FILE', join(tempDir(), 'missing.pem'));
+  vi.stubEnv('NODE_EXTRA_CA_CERTS', authority.ca);
+  expect(await get(`https://127.0.0.1:${await startSecure(authority.issue('server'))}/`)).toBe(200);
 });
 
 test("the system's authorities are trusted, and a token endpoint shows its own name", async () => {
