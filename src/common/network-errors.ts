@@ -11,7 +11,7 @@ const advice: [RegExp, string][] = [
   [/^E[MN]FILE$/, 'this process has run out of open files; raise LimitNOFILE in the systemd unit, or "ulimit -n"'],
   [/^EACCES$/, 'permission was denied'],
   [
-    /SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)/,
+    /SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_SIGNATURE_FAILURE/,
     "the peer's certificate is from an authority that is not trusted; set tls.ca",
   ],
   [/^CERT_HAS_EXPIRED$/, "the peer's certificate has expired"],
