@@ -1,11 +1,11 @@
-import type { StoreOperations } from '../core/ports/store.ts';
+import type { ClaimRequest, StoreOperations } from '../core/ports/store.ts';
 import type { Call } from '../store/commit/database.ts';
 import type { Transaction } from '../store/commit/transaction.ts';
 import { deviceSearch } from '../store/tables/device-search.ts';
 import { aggregates } from './delivery/aggregates.ts';
 import { blockList } from './intake/block-list.ts';
 import { charges } from '../store/tables/charges.ts';
-import { claims } from './delivery/claims.ts';
+import { claims, readAheadForClaims } from './delivery/claims.ts';
 import { deviceEdit } from './devices/edit.ts';
 import { devices } from './devices/devices.ts';
 import { reconcileTasks } from './devices/reconcile-tasks.ts';
@@ -68,4 +68,12 @@ export const operationNames = Object.keys(operations) as Call['name'][];
 
 export function perform(tx: Transaction, { name, request }: Call): Promise<unknown> {
   return operations[name](tx, request as never);
+}
+
+/** For a database across a network: reads what these calls will need once the batch's other calls have ended. */
+export function readAhead(tx: Transaction, calls: Call[]): Promise<unknown> {
+  return readAheadForClaims(
+    tx,
+    calls.filter(({ name }) => name === 'claim').map(({ request }) => request as ClaimRequest),
+  );
 }

@@ -4,6 +4,7 @@ import { Client } from 'pg';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createDatabase, type Postgres, query, startPostgres } from '../../bench/support/postgres.ts';
 import type { Claim } from '../../src/core/ports/store.ts';
+import { flowOf } from '../../src/core/scheduling/turns.ts';
 import { openStore } from '../../src/daemon/open-store.ts';
 import { storeRig } from '../support/damage.ts';
 import { app, ue } from '../support/gateway.ts';
@@ -29,7 +30,17 @@ async function start(settings: object = {}) {
   const claim = () => rig.heartbeat().then(() => rig.claim());
   const accept = (...args: Parameters<typeof rig.accept>) => rig.accept(...args);
   const outcomeOf = (msgId: string) => rig.outcomeOf(msgId);
-  return { config: rig.config, store: rig.store, settle: rig.settle, url, roundTripsOf, accept, claim, outcomeOf };
+  return {
+    config: rig.config,
+    store: rig.store,
+    settle: rig.settle,
+    heartbeat: rig.heartbeat,
+    url,
+    roundTripsOf,
+    accept,
+    claim,
+    outcomeOf,
+  };
 }
 
 const msgIds = (claims: Claim[]) => claims.map(({ envelope }) => envelope.msgId);
@@ -80,15 +91,13 @@ test("a number's first message takes one round trip more than its second", async
       const answer = await store.submit({ principal: { type: 'outside-server' }, messages: [{ envelope, candidate }] });
       expect(answer.status).toBe('accepted');
     });
-  // Either message may also fetch a block of ids.
-  expect(await send('new', 'first')).toBeOneOf([6, 7]);
-  expect(await send('new', 'second')).toBeOneOf([5, 6]);
+  expect([await send('new', 'first'), await send('new', 'second')]).toEqual([6, 5]);
 });
 
 describe('a commit', () => {
   test.each([
-    { multiTenant: false, most: 7 },
-    { multiTenant: true, most: 9 },
+    { multiTenant: false, most: 4 },
+    { multiTenant: true, most: 6 },
   ])('of results, receipts, submissions and a claim takes few round trips: %o', async ({ multiTenant, most }) => {
     const { store, accept, claim, settle, roundTripsOf } = await start({ gateway: { multiTenant } });
     await Promise.all(numbers(50).map((device) => accept(device, `old ${device}`)));
@@ -106,6 +115,16 @@ describe('a commit', () => {
     });
     expect([claims.length, claimed.length]).toEqual([50, 50]);
     expect(roundTrips).toBeLessThanOrEqual(most);
+  });
+
+  test('of results alone takes three round trips, and frees the lanes', async () => {
+    const { accept, claim, settle, roundTripsOf } = await start();
+    await Promise.all(numbers(3).map((device) => accept(device, `first ${device}`)));
+    await accept('2', 'second 2');
+    const [withNext, ...alone] = (await claim()).reverse();
+    expect(await roundTripsOf(() => Promise.all(alone.map((one) => settle(one))))).toBe(3);
+    await Promise.all([settle(withNext!), accept('1', 'second 1')]);
+    expect(msgIds(await claim())).toEqual(['second 2', 'second 1']);
   });
 
   test('takes the calls that arrive while its transaction is being opened', async () => {
@@ -134,6 +153,58 @@ describe('a commit', () => {
     await otherNode.query('SELECT pg_advisory_unlock_all()');
     await settling;
     expect(await outcomeOf('locked')).toBe('delivered');
+  });
+});
+
+describe('a claim that reads ahead', () => {
+  async function startWithBacklog() {
+    const rig = await start();
+    await Promise.all(numbers(50).map((device) => rig.accept(device, device)));
+    await rig.heartbeat();
+    const claimUpTo = async (limit: number, afterFlow?: number) =>
+      (await rig.store.claim({ queue: 'first', owner: 'a', limit, afterFlow })).claims;
+    return { ...rig, claimUpTo };
+  }
+
+  test('takes a backlog in its order, beside a second claim and a submission, in four round trips', async () => {
+    const { accept, claimUpTo, roundTripsOf } = await startWithBacklog();
+    let claimed: Claim[][] = [];
+    const claimTwice = async () => (claimed = await Promise.all([claimUpTo(10), claimUpTo(20)]));
+    expect(await roundTripsOf(() => Promise.all([accept('50', 'new'), claimTwice()]))).toBe(4);
+    expect(claimed.map(msgIds)).toEqual([numbers(10), numbers(30).slice(10)]);
+  });
+
+  test('sees what the earlier calls of its batch have done', async () => {
+    const { store, accept, claimUpTo } = await startWithBacklog();
+    const cancelled = await Promise.all(['0', '2'].map((msgId) => store.trace({ msgId, limit: 1 })));
+    const [claims] = await Promise.all([
+      claimUpTo(4),
+      accept('50', 'urgent', { priority: 'HIGH' }),
+      ...cancelled.map(([message]) => store.cancelMessage({ id: message!.id, by: 'operator' })),
+    ]);
+    expect(msgIds(claims)).toEqual(['urgent', '1', '3', '4']);
+  });
+
+  test("gives each sender its turn, however long the other's backlog is", async () => {
+    const { accept, claimUpTo } = await startWithBacklog();
+    const originator = { addrType: 'AS', addr: 'other@example.net' };
+    await Promise.all(numbers(50).map((id) => accept(String(50 + Number(id)), `other ${id}`, { originator })));
+    const first = await claimUpTo(2);
+    const second = await claimUpTo(2, flowOf(first[0]!.turn));
+    const third = await claimUpTo(2, flowOf(second[0]!.turn));
+    expect(msgIds([...first, ...second]).sort()).toEqual(['0', '1', 'other 0', 'other 1']);
+    expect(third.map(({ turn }) => turn)).toEqual(first.map(({ turn }) => turn));
+  });
+
+  test('leaves a message whose device another node has locked', async () => {
+    const { url, claimUpTo } = await startWithBacklog();
+    const otherNode = new Client(url);
+    await otherNode.connect();
+    onTestFinished(() => otherNode.end());
+    await otherNode.query('SELECT pg_advisory_lock(hashtextextended($1, 0))', [JSON.stringify('device 1')]);
+    expect(msgIds(await claimUpTo(3))).toEqual(['0', '2']);
+    await otherNode.query('SELECT pg_advisory_unlock_all()');
+    expect(msgIds(await claimUpTo(2))).toEqual(['1', '3']);
   });
 });
 

@@ -391,8 +391,6 @@ export interface Store extends StoreOperations, FileOverwriting {
   readonly disk?: DiskSpace;
   /** The database has neither finished nor failed a batch for several seconds. */
   readonly isHung: boolean;
-  /** A call can be handed to the database while earlier calls are being committed, and calls run in their order. */
-  readonly overlapsBatches: boolean;
   /** Since the store was opened: commits that wrote, and round trips to a database server. */
   effort(): { commits: number; roundTrips: number };
   /** Writes a consistent copy to a new file, and verifies the copy. */

@@ -168,7 +168,7 @@ export class Dispatcher {
     const { pending, inDoubt } = this.claims;
     if (pending.length === 0) return this.mayHaveWork;
     const isSteady = this.isBusy && !inDoubt && this.link.up && this.feedback.isClear && !this.transport.demand;
-    return this.mayHaveWork && isSteady && this.context.store.overlapsBatches;
+    return this.mayHaveWork && isSteady;
   }
 
   private scheduleClaim(): void {

@@ -12,7 +12,8 @@ import { chooseTurns } from '../../core/scheduling/turns.ts';
 import type { Claim, ClaimRequest, Delivery } from '../../core/ports/store.ts';
 import { forEachLocked, lockOf } from '../../store/tables/messages/locks.ts';
 import { queuesWithReady } from '../../store/tables/messages/occupied-slots.ts';
-import { findInSlot, inSlot, loadMessage, openIn, readyIn } from '../../store/tables/messages/queries.ts';
+import { findInSlot, inSlot, loadMessage, openIn } from '../../store/tables/messages/queries.ts';
+import { readyIn } from '../../store/tables/messages/ready.ts';
 import { claimedSlot, readySlot } from '../../store/tables/messages/rows.ts';
 import { laneHeads, mayHaveSubLanes } from '../../store/tables/messages/sub-lanes.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
@@ -23,7 +24,7 @@ import { loadConversations } from '../../store/tables/conversations.ts';
 import { servesRemovedOwner } from '../parties/generations.ts';
 import { loadNodes } from '../../store/tables/nodes.ts';
 import type { Operations } from '../../store/commit/operation.ts';
-import { loadOutlines, loadWhole } from '../../store/tables/messages/pages.ts';
+import { foundRecord, loadOutlines, loadWhole } from '../../store/tables/messages/pages.ts';
 import { firstPage } from '../../core/util/pages.ts';
 
 const divertBatchSize = 200;
@@ -164,20 +165,52 @@ function needsNoLock(tx: Transaction, { id, body }: MessageRecord): boolean {
   return tx.workingSet.isUnwritten(id) && body.device === undefined && laneOf(body) === undefined;
 }
 
+function slotsOf({ policy }: Transaction, { queue, owner }: ClaimRequest): string[] {
+  return [readySlot(queue), ...(policy.queues[queue]?.connectionBound ? [readySlot(queue, owner)] : [])];
+}
+
+/** Chooses the messages that the claim would take now, loads them, and asks for their locks. */
+async function rehearse(tx: Transaction, request: ClaimRequest): Promise<void> {
+  const { items } = firstPage(await chooseTurns(readyIn(tx, slotsOf(tx, request)), request));
+  await Promise.all(
+    items.map(async (item) => {
+      const message = await loadWhole(tx, item.found);
+      if (!message || needsNoLock(tx, message)) return;
+      // The batch keeps this item, so the claim need not load the message again.
+      item.found = foundRecord(message);
+      await tx.lockAhead?.([lockOf(message.body)]);
+    }),
+  );
+}
+
+/**
+ * Claims run last in their batch. This function makes their reads and asks for their locks beside the earlier calls, and
+ * the batch remembers the answers. Nothing is written.
+ */
+export function readAheadForClaims(tx: Transaction, requests: ClaimRequest[]): Promise<unknown> {
+  const byDispatcher = new Map<string, ClaimRequest>();
+  for (const request of requests) {
+    const earlier = byDispatcher.get(claimLock(request));
+    byDispatcher.set(claimLock(request), { ...request, limit: request.limit + (earlier?.limit ?? 0) });
+  }
+  const readAhead = (request: ClaimRequest): Promise<unknown> =>
+    Promise.allSettled([
+      tx.lockAhead?.([claimLock(request)]),
+      loadNodes(tx),
+      servesRemovedOwner(tx, request.queue),
+      mayHaveSubLanes(tx),
+      request.linkDown === undefined ? rehearse(tx, request) : undefined,
+    ]);
+  return Promise.all([...byDispatcher.values()].map(readAhead));
+}
+
 export const claims: Operations<Pick<Delivery, 'claim' | 'readyQueues' | 'abandon' | 'divert' | 'retryNow'>> = {
   async claim(tx, asked) {
     const request = asked.limit > (tx.maxRows ?? Infinity) ? { ...asked, limit: tx.maxRows as number } : asked;
-    const { queue, owner, linkDown } = request;
-    const slots = [readySlot(queue), ...(tx.policy.queues[queue]?.connectionBound ? [readySlot(queue, owner)] : [])];
-    const [isAllowed, turns] = await Promise.all([
-      !tx.leases || mayClaim(tx, request),
-      linkDown === undefined ? chooseTurns(readyIn(tx, slots), request) : [],
-      // This read shares the round trip, and the batch remembers the answer.
-      mayHaveSubLanes(tx),
-    ]);
-    if (!isAllowed) return { claims: [], more: false };
+    const { queue, linkDown } = request;
+    if (tx.leases && !(await mayClaim(tx, request))) return { claims: [], more: false };
     if (linkDown !== undefined) return { claims: [], more: await claimForDownLink(tx, request, linkDown) };
-    const { items, more } = firstPage(turns);
+    const { items, more } = firstPage(await chooseTurns(readyIn(tx, slotsOf(tx, request)), request));
     const loaded = await Promise.all(items.map(({ found }) => loadWhole(tx, found)));
     const chosen: { message: MessageRecord; turn: number }[] = [];
     for (const [index, { turn }] of items.entries()) if (loaded[index]) chosen.push({ message: loaded[index], turn });

@@ -6,7 +6,7 @@ import type { MessageRecord } from '../../core/model/record.ts';
 import type { Delivery } from '../../core/ports/store.ts';
 import { deleteEarlyReceipt, type EarlyReceipt, earlyReceiptsFor } from '../../store/tables/early-receipts.ts';
 import { lockMessage, lockOf, takeClaimedLock } from '../../store/tables/messages/locks.ts';
-import { loadMessage, withRef } from '../../store/tables/messages/queries.ts';
+import { loadMessage, loadWithLaneEnd, withRef } from '../../store/tables/messages/queries.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { apply } from '../apply.ts';
 import { holdEarlyReceipt, refLock } from './early-receipts.ts';
@@ -52,7 +52,7 @@ async function matchingAlternativeRef(tx: Transaction, queue: string, receipt: R
 
 /** Locks the receipt's network id and the messages that it may refer to, and returns those messages' current state. */
 async function lockCandidates(tx: Transaction, queue: string, receipt: Receipt): Promise<MessageRecord[]> {
-  const candidates = await tx.lockAndRead([refLock(queue, receipt.ref)], () => withRef(tx, queue, receipt.ref));
+  const candidates = await withRef(tx, queue, receipt.ref, tx.lock(refLock(queue, receipt.ref)));
   if (tx.exclusive) return candidates;
   const subject = subjectOf(receipt, queue, candidates);
   const named = 'message' in subject ? [subject.message] : 'messages' in subject ? subject.messages : [];
@@ -61,18 +61,32 @@ async function lockCandidates(tx: Transaction, queue: string, receipt: Receipt):
   return current.filter((message) => message !== undefined);
 }
 
+/** Locks a result's message and network id. Returns the message, and the receipts that came ahead of the result. */
+async function loadForResult(
+  tx: Transaction,
+  id: number,
+  queue: string,
+  ref: string | undefined,
+): Promise<[MessageRecord | undefined, EarlyReceipt[] | undefined]> {
+  const readEarly = (): Promise<EarlyReceipt[]> | undefined =>
+    ref === undefined ? undefined : earlyReceiptsFor(tx, queue, ref);
+  if (tx.exclusive) return Promise.all([loadMessage(tx, id), readEarly()]);
+  const likelyLock = takeClaimedLock(tx, id);
+  const locks = [ref === undefined ? ref : refLock(queue, ref), likelyLock].filter((name) => name !== undefined);
+  const [{ message, endedLane }, early] = await tx.lockAndRead(locks, () =>
+    Promise.all([loadWithLaneEnd(tx, id), readEarly()]),
+  );
+  if (!message || lockOf(message.body) !== likelyLock) return [await lockMessage(tx, message), early];
+  // If no message follows in the lane, releasing the lane needs no further round trip.
+  if (endedLane !== undefined) tx.batch.laneEnds.set(endedLane, message.place ?? Infinity);
+  return [message, early];
+}
+
 export const results: Operations<Pick<Delivery, 'settle' | 'receipt'>> = {
   async settle(tx, settlement) {
     const { id, queue, result } = settlement;
     const ref = result?.outcome.type === 'submitted' ? result.outcome.ref : undefined;
-    const likelyLock = takeClaimedLock(tx, id);
-    const locks = tx.exclusive ? [] : [ref === undefined ? ref : refLock(queue, ref), likelyLock];
-    const [loaded, early] = await tx.lockAndRead(
-      locks.filter((name) => name !== undefined),
-      () => Promise.all([loadMessage(tx, id), ref === undefined ? undefined : earlyReceiptsFor(tx, queue, ref)]),
-    );
-    const isLocked = tx.exclusive || (loaded && lockOf(loaded.body) === likelyLock);
-    const message = isLocked ? loaded : await lockMessage(tx, loaded);
+    const [message, early] = await loadForResult(tx, id, queue, ref);
     if (!message) return;
     const settled = await apply(tx, message, { type: 'settled', settlement });
     if (early?.length) await applyEarlyReceipts(tx, settled, early);

@@ -44,8 +44,7 @@ async function lockAndLoad(
   tx: Transaction,
   id: string,
 ): Promise<[rows.StoredStatus | undefined, StoredDevice | undefined]> {
-  await tx.lock(deviceLock(id));
-  return [await rows.loadStatus(tx, id), await loadFromTable(tx, id)];
+  return [await tx.lockAndRead([deviceLock(id)], () => rows.loadStatus(tx, id)), await loadFromTable(tx, id)];
 }
 
 async function describe(tx: Transaction, id: string): Promise<DeviceWithStatus[]> {
@@ -56,9 +55,10 @@ async function describe(tx: Transaction, id: string): Promise<DeviceWithStatus[]
 export const deviceStatuses: Operations<DeviceStatuses> = {
   async noteContact(tx, { adapter, address, agoMs }) {
     // An uplink takes this lock too, so the uplink cannot pass the event that this contact causes.
-    if (!tx.exclusive) await tx.lock(`address ${routeKey({ adapter, address })}`);
+    const locks = tx.exclusive ? [] : [`address ${routeKey({ adapter, address })}`];
+    const imported = await tx.lockAndRead(locks, () => importState(tx));
     // A device of a fresh import has no status until the device is merged.
-    if ((await importState(tx))?.phase === 'active') await lockDevice(tx, adapter, address);
+    if (imported?.phase === 'active') await lockDevice(tx, adapter, address);
     const found = await loadByAddress(tx, adapter, address);
     if (!found) return 0;
     const [stored, device] = tx.exclusive

@@ -2,7 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Head } from '../../core/accounts/groups.ts';
-import { generationsScope, type OwnerKind, ownerOfQueue } from '../../core/accounts/owners.ts';
+import { type OwnerKind, ownerOfQueue } from '../../core/accounts/owners.ts';
 import * as scopes from '../../core/accounts/scopes.ts';
 import { peerPrefix, subscriberKey } from '../../core/accounts/subscribers.ts';
 import { spendingRecord } from '../../core/intake/rate-limiter.ts';
@@ -15,7 +15,7 @@ import { makeJobsDue } from '../../store/tables/jobs.ts';
 import { listsWithMember, subscriptionsOf } from '../../store/tables/owned-records.ts';
 import { listKeys, readRecord, recordLock, writeRecord } from '../../store/tables/records.ts';
 import { closeUsageOf } from '../admin/application-usage.ts';
-import { ownerLock, storedGeneration } from './generations.ts';
+import { ownerLock, startNextGeneration, storedGeneration } from './generations.ts';
 import { noteLeftover } from './noted-leftovers.ts';
 
 /** The applications, gateways and peers of the file, as the store last saw them. Absent in a store of format 2. */
@@ -191,7 +191,7 @@ export async function endOwner(
   await tx.lock(ownerLock(id));
   const own = await endByKind[kind](tx, id);
   const memberships = kind === 'application' && !keepsMemberships ? await endMemberships(tx, id) : undefined;
-  writeRecord(tx, generationsScope, id, (await storedGeneration(tx, id)) + 1);
+  await startNextGeneration(tx, id);
   markRevision(tx);
   const { ended = [], stillListedIn = [] } = memberships ?? {};
   return announce(tx, id, { ended: [...own, ...ended, ...(await endQueues(tx, id))], stillListedIn });

@@ -32,6 +32,8 @@ export class Batch {
   readonly conversations = new Map<string, { adapter: string; conversation: Conversation }[]>();
   /** The charging records of this commit, by message id. */
   readonly charges = new Map<number, Charge>();
+  /** For some of the lanes that this commit has locked: the place after which the table has no row. */
+  readonly laneEnds = new Map<string, number>();
   /** How many messages have passed the limits. On PostgreSQL, many messages pass concurrently before any is saved. */
   admitted = 0;
   /** On SQLite, the commit ends with a checkpoint, so that the journal keeps no earlier state of any message. */

@@ -3,6 +3,7 @@
 import type { SubmitRequest } from '../../core/intake/submission.ts';
 import type { Policy } from '../../core/model/policy.ts';
 import type { FileOverwriting } from '../../core/ports/erasures.ts';
+import type { SweepStep } from '../../core/ports/repairs.ts';
 import type { StoreEvent, StoreOperations } from '../../core/ports/store.ts';
 
 export interface Call {
@@ -53,21 +54,35 @@ export interface Database {
   close(): Promise<void>;
 }
 
+export const claimStage = 2;
+
 /**
  * The order within a batch. Results go first, so that a receipt finds its network id and a reply finds its transaction.
  * Claims go last, so that they see all new work.
  */
 export function stageOf({ name }: Call): number {
   if (name === 'settle') return 0;
-  return name === 'claim' ? 2 : 1;
+  return name === 'claim' ? claimStage : 1;
 }
 
 /**
- * Where operations run side by side, whether the call may start beside the results instead of after them. A submission
- * needs nothing from a result, and a receipt queues behind its result for the lock on their network id.
+ * A receipt queues behind its result for the lock on their network id. The other calls need nothing from a result, and
+ * take more than one round trip.
  */
-export function runsBesideResults({ name }: Call): boolean {
-  return name === 'submit' || name === 'receipt' || name === 'noteContact';
+const callsBesideResults = new Set<Call['name']>([
+  'submit',
+  'receipt',
+  'noteContact',
+  'dueDevices',
+  'claimReconcileTasks',
+]);
+const sweepStepsBesideResults = new Set<SweepStep>(['retention', 'purge', 'charges']);
+
+/** Where operations run side by side, whether the call may start beside the results instead of after them. */
+export function runsBesideResults({ name, request }: Call): boolean {
+  if (name !== 'sweep') return callsBesideResults.has(name);
+  const { steps } = request as Parameters<StoreOperations['sweep']>[0];
+  return steps?.every((step) => sweepStepsBesideResults.has(step)) ?? false;
 }
 
 /**
@@ -76,6 +91,11 @@ export function runsBesideResults({ name }: Call): boolean {
  */
 export function isIntake({ name }: Call): boolean {
   return name === 'submit' || name.startsWith('accept');
+}
+
+/** Whether the call is likely to store a message: a new message, or the report on a message that ends. */
+export function mayAddMessage(call: Call): boolean {
+  return isIntake(call) || call.name === 'settle' || call.name === 'receipt';
 }
 
 /** Whether a retry by the sender would be recognised as a duplicate, should this call still be committed. */

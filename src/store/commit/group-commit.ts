@@ -113,10 +113,6 @@ class GroupCommit {
     await this.database.close();
   }
 
-  get overlapsBatches(): boolean {
-    return this.database.batchesAtOnce !== undefined;
-  }
-
   get isHung(): boolean {
     return this.committing.length > 0 && this.ticks - this.lastEndAt >= stallTicks;
   }
@@ -192,7 +188,7 @@ class GroupCommit {
     if (deferred.length > 0) this.waiting.putBack(deferred);
     // A database that runs one batch at a time waits for the calls that these answers trigger, above all the next
     // claims. A message that is claimed in the commit that makes it ready saves one write.
-    if (this.overlapsBatches) this.commitWaiting();
+    if (this.database.batchesAtOnce !== undefined) this.commitWaiting();
     else this.schedule();
     this.answer(batch, result);
     if (this.isIdle) this.onIdle?.();

@@ -37,7 +37,10 @@ export interface Transaction extends RuleContext, Sql {
   readonly caseFold: string;
   /** Records that the operation has made a change which reaches the database only at the commit. */
   markWritten(): void;
-  /** If a lock is taken, the operation restarts later. So an operation must call `lock` before its first write. */
+  /**
+   * If a lock is taken, the operation restarts later. So an operation must call `lock` before its first write. A read
+   * that starts after this call sees what other nodes have committed under the lock.
+   */
   lock(...names: string[]): MaybePromise<void>;
   /**
    * As `lock` and then `read`, but the locks and the first reads share a round trip. So `read` runs before the locks are
@@ -46,5 +49,7 @@ export interface Transaction extends RuleContext, Sql {
    */
   lockAndRead<Value>(names: string[], read: () => Promise<Value>, shared?: string): Promise<Value>;
   tryLock(name: string): MaybePromise<boolean>;
+  /** Asks the database for locks without holding them, so that a later `lock` or `tryLock` needs no round trip. */
+  lockAhead?(names: string[]): Promise<void>;
   nextId(): MaybePromise<number>;
 }

@@ -5,28 +5,29 @@ import type { Cache } from '../../common/cache.ts';
 import type { Policy } from '../../core/model/policy.ts';
 import type { StoreEvent } from '../../core/ports/store.ts';
 import { Batch } from '../commit/batch.ts';
-import { type BatchResult, type Call, type CallResult, runsBesideResults, stageOf } from '../commit/database.ts';
+import {
+  type BatchResult,
+  type Call,
+  type CallResult,
+  claimStage,
+  mayAddMessage,
+  runsBesideResults,
+  stageOf,
+} from '../commit/database.ts';
 import { columnIndex, type KeyIndex } from '../tables/messages/key-index.ts';
 import { writeRows } from '../tables/messages/rows.ts';
 import type { ScanStarts } from '../tables/messages/scan-starts.ts';
 import { WorkingSet } from '../tables/messages/working-set.ts';
-import { perform } from '../../engine/operations.ts';
+import { perform, readAhead } from '../../engine/operations.ts';
 import type { Transaction } from '../commit/transaction.ts';
-import { idBlock } from './connection.ts';
 import type { DeviceLockTurns } from './device-lock-turns.ts';
 import { headsAmong, type HeldSnapshot } from './held-snapshot.ts';
+import type { IdPool } from './id-pool.ts';
 import { Deferred, type Holder, Locks } from './locks.ts';
 import type { Pipeline } from './pipeline.ts';
 
 export const eventChannel = 'msgin5g_gateway';
 const eventsForAllNodes = new Set<StoreEvent['type']>(['work', 'revoked', 'moved-away']);
-
-/** The unused part of this node's block of ids. */
-interface IdPool {
-  next: number;
-  end: number;
-  fetchedAt: number;
-}
 
 /** What a node keeps from one batch to the next. */
 export interface Session {
@@ -35,9 +36,6 @@ export interface Session {
   turns: DeviceLockTurns;
   snapshot: HeldSnapshot;
 }
-
-/** A block is not used for longer than this, so that ids from different nodes stay roughly in the order of time. */
-const idBlockLifeMs = 250;
 
 /** Resolves once every operation has run as far as it can without the database. */
 const untilBlocked = (): Promise<void> => new Promise((resolve) => process.nextTick(resolve));
@@ -52,7 +50,6 @@ export class BatchRun {
   private readonly batch = new Batch();
   private readonly workingSet = new WorkingSet();
   private readonly keys: KeyIndex;
-  private fetchingIds: Promise<void> | undefined;
   private scanStarts: ScanStarts | undefined;
   private now = 0;
   private wrote = false;
@@ -107,10 +104,11 @@ export class BatchRun {
   }
 
   /** Starts each call once the calls of the earlier stages have ended, unless the call need not wait for them. */
-  private startInStages(calls: Call[]): Promise<CallResult>[] {
+  private startInStages(calls: Call[], readingAhead: Promise<unknown>): Promise<CallResult>[] {
     const running: Promise<CallResult>[] = [];
     for (const stage of new Set(calls.map(stageOf))) {
-      const earlier = running.length > 0 ? Promise.allSettled(running) : undefined;
+      const awaited = stage === claimStage ? [...running, readingAhead] : running;
+      const earlier = awaited.length > 0 ? Promise.allSettled(awaited) : undefined;
       for (const call of calls.filter((one) => stageOf(one) === stage)) {
         const holder: Holder = { position: running.length, names: new Set() };
         const start = (): Promise<CallResult> => this.runOne(call, holder);
@@ -120,11 +118,23 @@ export class BatchRun {
     return running;
   }
 
+  /**
+   * Fetches in the batch's first round trips what its last steps will need. An error is ignored here, because the step
+   * that needs the data meets the same error.
+   */
+  private readAhead(calls: Call[]): Promise<unknown> {
+    return Promise.allSettled([
+      this.session.ids.refill(this.pipeline, this.now, calls.filter(mayAddMessage).length),
+      readAhead(this.transactionOf({ position: -1, names: new Set() }), calls),
+    ]);
+  }
+
   private async runSideBySide(calls: Call[]): Promise<CallResult[]> {
     let ended = false;
-    const results = Promise.all(this.startInStages(calls));
+    const readingAhead = this.readAhead(calls);
+    const results = Promise.all(this.startInStages(calls, readingAhead));
     const end = (): boolean => (ended = true);
-    void results.then(end, end);
+    void Promise.all([results, readingAhead]).then(end, end);
     for (await untilBlocked(); !ended; await untilBlocked()) {
       this.locks.askDatabase();
       if (this.pipeline.hasReaders) await this.pipeline.flush();
@@ -134,10 +144,26 @@ export class BatchRun {
   }
 
   private async runOne(call: Call, holder: Holder): Promise<CallResult> {
-    const { pipeline, locks } = this;
     let wrote = false;
-    const markWritten = (): void => void (wrote = this.wrote = true);
-    const tx: Transaction = {
+    const tx = this.transactionOf(holder, () => (wrote = true));
+    try {
+      return { value: await perform(tx, call) };
+    } catch (error) {
+      // An operation's writes can be undone only by rolling back the whole batch.
+      if (!(error instanceof Deferred) || wrote) throw error;
+      return { deferred: true };
+    } finally {
+      this.locks.release(holder);
+    }
+  }
+
+  private transactionOf(holder: Holder, onWrite?: () => void): Transaction {
+    const { pipeline, locks } = this;
+    const markWritten = (): void => {
+      this.wrote = true;
+      onWrite?.();
+    };
+    return {
       now: this.now,
       policy: this.policy,
       batch: this.batch,
@@ -164,30 +190,8 @@ export class BatchRun {
       lock: (...names) => locks.lock(holder, names, readNothing),
       lockAndRead: (names, read, shared) => locks.lock(holder, names, read, shared),
       tryLock: (name) => locks.tryLock(holder, name),
-      nextId: () => this.nextId(),
+      lockAhead: (names) => locks.lockAhead(names),
+      nextId: () => this.session.ids.take(pipeline, this.now),
     };
-    try {
-      return { value: await perform(tx, call) };
-    } catch (error) {
-      // An operation's writes can be undone only by rolling back the whole batch.
-      if (!(error instanceof Deferred) || wrote) throw error;
-      return { deferred: true };
-    } finally {
-      locks.release(holder);
-    }
-  }
-
-  private async nextId(): Promise<number> {
-    const { ids } = this.session;
-    while (ids.next >= ids.end || Math.abs(this.now - ids.fetchedAt) > idBlockLifeMs) {
-      await (this.fetchingIds ??= this.fetchIds());
-    }
-    return ids.next++;
-  }
-
-  private async fetchIds(): Promise<void> {
-    const [{ first } = { first: 0 }] = await this.pipeline.all<{ first: number }>("SELECT nextval('ids') AS first");
-    Object.assign(this.session.ids, { next: first, end: first + idBlock, fetchedAt: this.now });
-    this.fetchingIds = undefined;
   }
 }

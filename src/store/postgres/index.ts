@@ -14,6 +14,7 @@ import { BatchRun, eventChannel, type Session } from './batch-run.ts';
 import { abandon, connect } from './connection.ts';
 import { DeviceLockTurns } from './device-lock-turns.ts';
 import { HeldSnapshot } from './held-snapshot.ts';
+import { IdPool } from './id-pool.ts';
 import { Deferred } from './locks.ts';
 import { withMigration } from './migration.ts';
 import { Pipeline } from './pipeline.ts';
@@ -45,7 +46,7 @@ class PostgresDatabase implements Database {
   private readonly address: DatabaseAddress;
   private readonly prepared = new Map<string, string>();
   private readonly session: Session = {
-    ids: { next: 0, end: 0, fetchedAt: 0 },
+    ids: new IdPool(),
     claimedLocks: boundedCache<string>(10_000, 60_000),
     turns: new DeviceLockTurns(),
     snapshot: new HeldSnapshot(),
@@ -114,8 +115,7 @@ class PostgresDatabase implements Database {
   private async listen(): Promise<pg.Client> {
     const client = await connect(this.address, queryTimeoutMs);
     this.prepared.clear();
-    // A database that failed over may hand the same ids out again.
-    this.session.ids.end = 0;
+    this.session.ids.forget();
     this.session.snapshot.forget();
     try {
       await client.query(`LISTEN ${eventChannel}`);

@@ -51,14 +51,19 @@ export class Locks {
     const names = [...new Set(wanted)].filter((name) => !holder.names.has(name));
     if (shared !== undefined && !holder.names.has(shared)) names.push((holder.shared = shared));
     for (const name of names) this.join(holder, name);
+    // The database is asked at once, and not at the operation's turn, which would cost a round trip of its own.
+    const granted = Promise.allSettled(
+      names.map((name) => this.tryAdvisory(name, name === holder.shared ? 'shared' : 'exclusive')),
+    );
     if (!this.isFirst(holder, names)) {
       await new Promise<void>((resolve, reject) => this.waiters.set(holder, { names, resolve, reject }));
     }
-    const granted = names.map((name) => this.tryAdvisory(name, name === holder.shared ? 'shared' : 'exclusive'));
     // Even if a lock is refused, the operation must not end while its reads are still under way.
-    const [answers, reading] = await Promise.allSettled([Promise.all(granted), read()]);
-    if (answers.status === 'rejected') throw answers.reason;
-    if (answers.value.includes(false)) throw new Deferred();
+    const [reading] = await Promise.allSettled([read()]);
+    for (const answer of await granted) {
+      if (answer.status === 'rejected') throw answer.reason;
+      if (!answer.value) throw new Deferred();
+    }
     if (reading.status === 'rejected') throw reading.reason;
     return reading.value;
   }
@@ -70,6 +75,11 @@ export class Locks {
       this.join(holder, name);
     }
     return this.tryAdvisory(name, 'exclusive');
+  }
+
+  /** Asks the database for locks that an operation will want later. No operation holds the names meanwhile. */
+  async lockAhead(names: string[]): Promise<void> {
+    await Promise.all(names.map((name) => this.tryAdvisory(name, 'exclusive')));
   }
 
   release(holder: Holder): void {

@@ -4,8 +4,7 @@
 import { dedupKeyPrefix } from '../../../core/model/message.ts';
 import { type MessageRecord, queueOf } from '../../../core/model/record.ts';
 import type { ListedMessage } from '../../../core/model/listed-message.ts';
-import { byTurn, type Candidate, type ReadySource, turnOf } from '../../../core/scheduling/turns.ts';
-import { endOfPrefix, type Parameter } from '../../sql.ts';
+import { endOfPrefix, type MaybePromise, type Parameter } from '../../sql.ts';
 import type { Transaction } from '../../commit/transaction.ts';
 import { decodeMessage, type EncodedMessage } from './encoding.ts';
 import {
@@ -19,7 +18,7 @@ import {
   type SizedRow,
 } from './pages.ts';
 import { claimedSlot, messageColumns } from './rows.ts';
-import { beforeAllTimes, longestCommitMs, type ReadyHead } from './scan-starts.ts';
+import { beforeAllTimes, longestCommitMs } from './scan-starts.ts';
 
 const select = `SELECT ${messageColumns} FROM messages`;
 
@@ -29,6 +28,9 @@ const maxMessagesPerRef = 256;
 const selectSized = `SELECT ${sizedColumns} FROM messages`;
 
 const selectById = `${select} WHERE id = ?`;
+const selectWithLaneEnd = `SELECT ${messageColumns}, CASE WHEN NOT EXISTS (
+    SELECT 1 FROM messages AS later WHERE later.lane = messages.lane AND later.place > messages.place
+  ) THEN lane END AS ended_lane FROM messages WHERE id = ?`;
 const selectByRef = `SELECT ${messageColumns} FROM refs JOIN messages ON id = message WHERE queue = ? AND ref = ?
   ORDER BY message DESC LIMIT ${maxMessagesPerRef}`;
 const laneStart = 'WHERE lane = ? AND place > ? ORDER BY place LIMIT ?';
@@ -95,14 +97,34 @@ export async function loadMessage(tx: Transaction, id: number): Promise<MessageR
   return tx.workingSet.get(id) ?? (row && decodeMessage(row));
 }
 
+/** As `loadMessage`. `endedLane` is the message's lane, if the table has no later row in that lane. */
+export async function loadWithLaneEnd(
+  tx: Transaction,
+  id: number,
+): Promise<{ message: MessageRecord | undefined; endedLane?: string }> {
+  type Row = EncodedMessage & { ended_lane: string | null };
+  const row = tx.workingSet.get(id) ? undefined : await tx.get<Row>(selectWithLaneEnd, id);
+  const newer = tx.workingSet.get(id);
+  return newer || !row ? { message: newer } : { message: decodeMessage(row), endedLane: row.ended_lane ?? undefined };
+}
+
 export async function loadByKey(tx: Transaction, key: string): Promise<MessageRecord | undefined> {
   const row = await tx.keys.find(key);
   return tx.workingSet.withKey(key) ?? (row && decodeMessage(row));
 }
 
-/** Returns the messages with this network id, the newest first. */
-export async function withRef(tx: Transaction, queue: string, ref: string): Promise<MessageRecord[]> {
-  const rows = await tx.all<EncodedMessage>(selectByRef, queue, ref);
+/**
+ * Returns the messages with this network id, the newest first. The table is read at once, and the working set after
+ * `locking`, so that the wait for an earlier operation of the batch costs no round trip.
+ */
+export async function withRef(
+  tx: Transaction,
+  queue: string,
+  ref: string,
+  locking?: MaybePromise<void>,
+): Promise<MessageRecord[]> {
+  const reading = tx.all<EncodedMessage>(selectByRef, queue, ref);
+  const rows = locking ? (await Promise.all([reading, locking]))[0] : await reading;
   const newer = tx.workingSet
     .withRef(ref)
     .filter(({ delivery }) => delivery.refs?.some((known) => known.adapter === queue && known.ref === ref));
@@ -124,7 +146,9 @@ export async function startOfLane(tx: Transaction, lane: string, limit: number, 
 }
 
 export async function firstInLane(tx: Transaction, lane: string, after = 0): Promise<MessageRecord | undefined> {
-  const rows = await tx.all<EncodedMessage>(selectLaneStart, lane, after, 1 + tx.workingSet.outdatedIn(lane));
+  const isPastEnd = after >= (tx.batch.laneEnds.get(lane) ?? Infinity);
+  const limit = 1 + tx.workingSet.outdatedIn(lane);
+  const rows = isPastEnd ? [] : await tx.all<EncodedMessage>(selectLaneStart, lane, after, limit);
   return merge(tx, rows, newerInLane(tx, lane, after), byPlace, 1)[0];
 }
 
@@ -150,67 +174,6 @@ export async function findInSlot(tx: Transaction, slot: string, limit: number, l
 
 export async function inSlot(tx: Transaction, slot: string, limit: number, locking = ''): Promise<MessagePage> {
   return loadPage(tx, await findInSlot(tx, slot, limit, locking), limit);
-}
-
-/** Most candidates are skipped, so a message is loaded only when it is chosen. */
-export interface ReadyMessage extends Candidate {
-  size: number;
-  found: FoundMessage;
-}
-
-const readyMessage = (turn: number, found: FoundMessage): ReadyMessage => ({
-  id: found.id,
-  turn,
-  size: found.size,
-  found,
-});
-
-type ReadyRow = SizedRow & { turn: number };
-
-/** Reads each turn from its head. Only PostgreSQL has heads. */
-async function readFromHeads(tx: Transaction, slot: string, heads: ReadyHead[], limit: number): Promise<ReadyRow[]> {
-  if (heads.length === 0) return [];
-  const sql = `SELECT found.* FROM json_to_recordset(?) AS head(turn bigint, id bigint), LATERAL (
-    SELECT turn, ${sizedColumns} FROM messages WHERE slot = ? AND turn = head.turn AND id >= head.id
-    ORDER BY slot, turn, id LIMIT ?${tx.skipLocked}) AS found LIMIT ?`;
-  return tx.all<ReadyRow>(sql, JSON.stringify(heads.sort(byTurn), ['turn', 'id']), slot, limit, limit);
-}
-
-export function readyIn(tx: Transaction, slots: string[]): ReadySource<ReadyMessage> {
-  const { workingSet, skipLocked } = tx;
-  // Plain loops are used, since `flatMap` here took a twentieth of the store's time.
-  const newer: ReadyMessage[] = [];
-  for (const slot of slots)
-    for (const entry of workingSet.entriesInSlot(slot))
-      newer.push(readyMessage((entry.turn ??= turnOf(entry.record)), foundRecord(entry.record)));
-  const read = async (
-    where: string,
-    parameters: Parameter[],
-    limit: number,
-    heads?: ReadyHead[],
-  ): Promise<ReadyMessage[]> => {
-    const sql = `SELECT turn, ${sizedColumns} FROM messages WHERE slot = ? AND ${where} LIMIT ?${skipLocked}`;
-    const pages = slots.map(async (slot) => {
-      const rows = limit + workingSet.outdatedIn(slot);
-      const own = heads?.filter((head) => head.slot === slot);
-      return own ? readFromHeads(tx, slot, own, rows) : tx.all<ReadyRow>(sql, slot, ...parameters, rows);
-    });
-    const stored: ReadyMessage[] = [];
-    for (const page of await Promise.all(pages))
-      for (const row of page) if (!workingSet.get(row.id)) stored.push(readyMessage(row.turn, foundRow(row)));
-    return stored;
-  };
-  return {
-    async page(after, before, limit) {
-      const heads = tx.scanStarts?.readyHeads?.filter(({ turn }) => turn > after && turn < before);
-      const stored = await read('turn > ? AND turn < ? ORDER BY turn, id', [after, before], limit, heads);
-      return [...stored, ...newer.filter(({ turn }) => turn > after && turn < before)].sort(byTurn).slice(0, limit);
-    },
-    async newest(wanted) {
-      const stored = await read('turn = ? ORDER BY id DESC', [wanted], 1);
-      return [...stored, ...newer.filter(({ turn }) => turn === wanted)].sort(byTurn).at(-1);
-    },
-  };
 }
 
 /** Messages with the same delivery time join their lanes in the order in which they were accepted. */
