@@ -4,7 +4,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
 import { projectRoot, runCommand } from '../../bench/support/gateway-process.ts';
-import { createDatabase } from '../../bench/support/postgres.ts';
+import { createDatabase, query } from '../../bench/support/postgres.ts';
+import { nodeLeaseMs } from '../../src/core/scheduling/node-leases.ts';
 import { Device } from '../adapters/lwm2m/device.ts';
 import { connectDevice } from '../adapters/mqtt/peers.ts';
 import { tracker } from '../adapters/nidd/nef-rig.ts';
@@ -25,13 +26,15 @@ test.each(cases)('$format, with the $mode server', async ({ format, mode }) => {
   const hasJobs = Number(format.split('-')[1]) >= 3;
   const known = JSON.parse(read('json'));
   await load(read('sql'), site.ports, { url, dataDir: site.dataDir });
+  // The killed node's lease has just run out, so the test need not wait for that.
+  if (url) await query(url, `UPDATE public.nodes SET seen_at = seen_at - ${nodeLeaseMs} WHERE seen_at > 0`);
   smsc.automatic = true;
   await site.start();
   const delivered = async (...ids: string[]) => {
     for (const id of ids)
       expect(await upstream.reports.next(({ msgId }) => msgId === id)).toMatchObject({ delivSt: success });
   };
-  const found = async (query: string) => (await admin('GET', `/devices?${query}`)).devices.map(({ id }: any) => id);
+  const found = async (filter: string) => (await admin('GET', `/devices?${filter}`)).devices.map(({ id }: any) => id);
   expect([await found('search=ALV'), await found('search=iot.example')]).toEqual([['valve'], ['tracker']]);
   const arrived = (text: string) => upstream.messages.next(({ payload }) => payload === text);
 
