@@ -268,6 +268,18 @@ test("a job waits for its application's quota and for a full device, and leaves 
   expect(rig.reached('room').sort()).toEqual(numbers(30).sort());
 });
 
+test('a job pauses when its sender is withdrawn, and goes on once the sender is back', async () => {
+  const rig = await startJobs();
+  await rig.reloadApp({ senders: ['Shop'], dailyQuota: 1 });
+  await rig.add({ jobId: 'sale', to: ['0', '1'], from: 'Shop' });
+  await rig.until('sale', { delivered: 1, waitingFor: 'quota' });
+  await rig.reloadApp({ senders: [] });
+  await rig.until('sale', { state: 'paused', failed: 0, reason: expect.stringContaining('Shop is not among the senders') });
+  await rig.reloadApp({ senders: ['Shop'] });
+  await rig.act('sale', 'resume');
+  await rig.until('sale', { state: 'done', delivered: 2 });
+});
+
 test('the waiting recipients of a paused job fail at its expiresAt', async () => {
   const rig = await startJobs();
   await rig.reloadApp({ dailyQuota: 1 });

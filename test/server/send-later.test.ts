@@ -162,6 +162,24 @@ test("the sender's rights are checked again at the delivery time, unless an oper
   expect([phaseAtItsTime('other'), phaseAtItsTime('phone', true)]).toEqual([{ name: 'routing' }, { name: 'routing' }]);
 });
 
+test('a scheduled message fails if its sender was withdrawn, unless the settings gave it that sender', async () => {
+  const kannel = { username: 'app', password: 'secret', defaultSender: 'Desk' };
+  const rig = await startAllWays({ senders: ['Shop', 'Bank'] });
+  const reload = (senders: string[]) =>
+    rig.gateway.reload({ server: { builtin: { applications: [{ id: app.addr, token: 'app', senders, kannel }] } } });
+  await reload(['Shop', 'Bank']);
+  for (const from of ['Shop', 'Bank']) await post(rig, { to: 'phone', text: from, from, deliverAt: inMs(hour) });
+  await rig.sendsms(`to=${encodeURIComponent(phone)}&text=Desk&deferred=60`);
+  await reload(['Shop']);
+  const atItsTime = { now: Date.now() + hour, policy: rig.gateway.daemon.gateway.policy };
+  const phases = (await rig.messagesTo('phone')).map((one) => transition(one, { type: 'timer' }, atItsTime).record.phase);
+  expect(phases).toMatchObject([
+    { name: 'routing' },
+    { failure: { code: 'NOT_ALLOWED', reason: `Bank is not among the senders of ${app.addr}` } },
+    { name: 'routing' },
+  ]);
+});
+
 test('an application cancels its own message, and no other', async () => {
   const rig = await startAllWays();
   const { gateway, smsc } = rig;

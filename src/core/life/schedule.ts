@@ -1,6 +1,7 @@
 // Messages that wait for their delivery time. A scheduled message has no place in its lane, so it holds up nothing.
 
 import { hasEnded, senderOf } from '../accounts/owners.ts';
+import { refusalOfSender } from '../intake/senders.ts';
 import type { Failure } from '../model/failure.ts';
 import type { Phase } from '../model/record.ts';
 import { isAllowed } from '../util/wildcards.ts';
@@ -40,9 +41,12 @@ function failureOfSender({ body, policy }: Draft): Failure | undefined {
   if (!fromApplication || envelope.fromServer !== undefined) return undefined;
   const { id } = senderOf(envelope);
   if (hasEnded(policy, senderOf(envelope))) return senderIsRemoved(id);
+  const application = policy.server?.applications.get(id);
+  if (!application || options?.byOperator) return undefined;
   const { addr } = envelope.via ?? envelope.recipient;
-  if (options?.byOperator || isAllowed(policy.server?.applications.get(id)?.recipients, addr)) return undefined;
-  return { code: 'NOT_ALLOWED', reason: `${id} may no longer write to ${addr}` };
+  if (!isAllowed(application.recipients, addr))
+    return { code: 'NOT_ALLOWED', reason: `${id} may no longer write to ${addr}` };
+  return options?.hasFrontendSender ? undefined : refusalOfSender(application, envelope.network)?.failure;
 }
 
 /** The timer also runs early, when the message's device has been removed or the clock was set back. */

@@ -166,8 +166,10 @@ export interface DeliveryOptions {
   keepPayload?: false;
   /** The delivery time, which users know as `deliverAt`. */
   notBefore?: number;
-  /** An operator scheduled the message in an application's name, so the application's `recipients` do not apply. */
+  /** An operator scheduled the message in an application's name, so the application's rights do not apply. */
   byOperator?: boolean;
+  /** A frontend's settings gave this scheduled message its SMS sender, so the application's `senders` do not apply. */
+  hasFrontendSender?: boolean;
   returnPath?: ReturnPath;
   /** The message is for the recipient at this position of a job. Without `reports`, only the job gets the outcome. */
   job?: { id: number; position: number; reports?: boolean };

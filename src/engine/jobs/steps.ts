@@ -1,5 +1,6 @@
 // The work that a job needs in the background, from its first page to its deletion. Each step is bounded.
 
+import { refusalOfSender } from '../../core/intake/senders.ts';
 import { groupToWriteTo } from '../../core/jobs/audience.ts';
 import { followClock } from '../../core/jobs/pace.ts';
 import { isUnfinished, nextDeparture, setStatus } from '../../core/jobs/status.ts';
@@ -79,11 +80,14 @@ function rest(tx: Transaction, job: StoredJob, isOrphan: boolean): JobStep {
   return again;
 }
 
-/** The owner of a group may withdraw the right to write to the group while the job runs. */
-async function lostRightToGroup(
+/** The right to the job's SMS sender, or to write to its group, may be withdrawn while the job runs. */
+async function lostRight(
   tx: Transaction,
-  { owner, settings: { group } }: StoredJob,
+  { owner, settings: { group, network } }: StoredJob,
 ): Promise<string | undefined> {
+  const application = owner && tx.policy.server?.applications.get(owner.id);
+  const ofSender = application && refusalOfSender(application, network);
+  if (ofSender) return ofSender.failure.reason;
   if (!owner || group === undefined) return undefined;
   const found = await groupToWriteTo((scope, key) => readRecord(tx, scope, key), tx.policy, owner, group);
   return isJobRefusal(found) ? found.reason : undefined;
@@ -100,7 +104,7 @@ async function nextPage(tx: Transaction, job: StoredJob, most: number): Promise<
   if (room <= 0) return waitMs ? waitUntil(tx, job, Math.min(tx.now + waitMs, expiresAt)) : { next: 'wait' };
   const [page, refusal] = await Promise.all([
     pageOfRecipients(tx, job.id, { state: 'waiting', after: progress.after, limit: Math.min(room, most) }),
-    lostRightToGroup(tx, job),
+    lostRight(tx, job),
   ]);
   if (refusal !== undefined) setStatus(job, 'paused', refusal);
   else if (page.items.length > 0) return { next: 'feed', job, recipients: page.items };

@@ -1,6 +1,7 @@
 // Submits a `sendsms` request, as one message for each of its numbers.
 
 import type { Acceptance } from '../../../core/intake/acceptance.ts';
+import { maySendAs } from '../../../core/intake/senders.ts';
 import type { NewMessage } from '../../../core/intake/submission.ts';
 import type { Milestone, ReturnPath } from '../../../core/model/message.ts';
 import type { FrontendContext } from '../frontend.ts';
@@ -42,10 +43,13 @@ export function send(
   const extraSenders = [kannel.defaultSender, kannel.forcedSender, reply?.dialled].filter(
     (sender) => sender !== undefined,
   );
+  const { from } = sms.options;
+  const hasFrontendSender = (sms.notBefore !== undefined && from !== undefined && maySendAs(extraSenders, from)) || undefined;
   // `smsc` chooses among a device's SMS routes. Like Kannel, we ignore a name that no SMSC has.
   const via = smsc !== undefined && numbers.isSms(smsc) ? smsc : undefined;
   const messages = receivers.map((receiver): NewMessage => {
-    const content = { ...sms, msgId, via, returnPath: callback && returnPathOf(id, { ...callback, to: receiver }) };
+    const returnPath = callback && returnPathOf(id, { ...callback, to: receiver });
+    const content = { ...sms, msgId, via, hasFrontendSender, returnPath };
     if (receiver === reply?.receiver) return messageOfSms(id, reply.device, content);
     return { ...messageOfSms(id, receiver, content), phone: numbers.queryFor(receiver) };
   });

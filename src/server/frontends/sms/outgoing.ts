@@ -21,6 +21,7 @@ export interface OutgoingSms extends Pick<Envelope, 'msgId' | 'appId' | 'expires
   options: SmsOptions;
   isUrgent?: boolean;
   notBefore?: number;
+  hasFrontendSender?: boolean;
   returnPath?: ReturnPath;
   /** Of the recipient's SMS routes, only the route on this adapter is taken. */
   via?: string;
@@ -30,7 +31,7 @@ export interface OutgoingSms extends Pick<Envelope, 'msgId' | 'appId' | 'expires
 export function messageOfSms(
   application: string,
   to: string,
-  { msgId, appId, expiresAt, content, options, isUrgent, notBefore, returnPath, via }: OutgoingSms,
+  { msgId, appId, expiresAt, content, options, isUrgent, notBefore, hasFrontendSender, returnPath, via }: OutgoingSms,
 ): NewMessage {
   const encoding = typeof content === 'string' ? 'text' : 'base64';
   const hasOptions = Object.values(options).some((value) => value !== undefined);
@@ -46,5 +47,5 @@ export function messageOfSms(
     wantsReport: returnPath && returnPath.milestones.length > 0,
     network: hasOptions ? { smpp: options } : undefined,
   };
-  return { envelope, options: { encoding, returnPath, via, notBefore } };
+  return { envelope, options: { encoding, returnPath, via, notBefore, hasFrontendSender } };
 }
