@@ -8,10 +8,12 @@ import {
   HttpFailure,
   type Message,
   type Outcome,
+  RateLimit,
   Refusal,
   type Route,
   smsTraits,
   type Traits,
+  windowAtRate,
 } from '../../src/adapter/index.ts';
 import { outcomeOfAnswer, outcomeOfFailure } from './answers.ts';
 import { Callbacks, receiptPath } from './callbacks.ts';
@@ -31,12 +33,12 @@ export class HttpAdapter implements Adapter<Part> {
   private readonly provider: Provider;
   private readonly maker: PartMaker;
   private readonly unanswered = new Unanswered();
-  private running: { host: AdapterHost; client: HttpClient; callbackUrl?: string } | undefined;
+  private running: { host: AdapterHost; client: HttpClient; limit: RateLimit; callbackUrl?: string } | undefined;
 
   constructor(provider: Provider) {
     this.provider = provider;
     this.maker = new PartMaker(provider);
-    this.traits = { ...smsTraits(provider), window: provider.window };
+    this.traits = { ...smsTraits(provider), window: windowAtRate(provider.window, provider.rate) };
     if (provider.deviceReports) this.prepareReport = (message, route) => this.prepare(message, route);
   }
 
@@ -49,7 +51,7 @@ export class HttpAdapter implements Adapter<Part> {
         methods: ['GET', 'POST'],
         secret: provider.callbackSecret,
       }));
-    this.running = { host, client: clientFor(provider), callbackUrl };
+    this.running = { host, client: clientFor(provider), limit: new RateLimit(host.state, provider), callbackUrl };
     // HTTP keeps no link. The core notices an outage by the outcomes of its attempts.
     host.link({ up: true });
   }
@@ -60,7 +62,7 @@ export class HttpAdapter implements Adapter<Part> {
 
   async send({ values, segments }: Part, late: (outcome: Outcome) => void): Promise<Outcome> {
     if (!this.running) return { type: 'retry', reason: 'not started' };
-    const { host, client, callbackUrl } = this.running;
+    const { host, client, limit, callbackUrl } = this.running;
     const { username, password, receipts } = this.provider;
     const reference = randomUUID();
     const all = { ...values, username, password, reference, receiptUrl: `${callbackUrl}/${receiptPath}/${reference}` };
@@ -71,11 +73,12 @@ export class HttpAdapter implements Adapter<Part> {
       if (receipts) return { ...outcome, segments };
       return { type: 'delivered', note: 'accepted by a provider that gives no receipts', segments };
     };
-    const exchange = (): Promise<Outcome> => this.exchange(client, all, reference);
+    const exchange = (): Promise<Outcome> => limit.inTurn(() => this.exchange(client, all, reference));
     return conclude(await this.unanswered.watch(reference, exchange, (outcome) => late(conclude(outcome))));
   }
 
   async stop(): Promise<void> {
+    this.running?.limit.stop();
     await this.running?.client.close();
   }
 

@@ -211,6 +211,12 @@ export const givenSettings = z.strictObject({
   tls: clientTls.optional().describe('TLS settings for an `https://` URL.'),
   callbackSecret: callbackSecret.optional(),
   window: z.int().min(1).max(1000).default(10).describe('The most requests that each node has open at once.'),
+  rate: z
+    .number()
+    .min(0.1)
+    .max(100_000)
+    .optional()
+    .describe('The most requests to the provider a second, over all nodes. By default, no limit.'),
   timeout: timeout.prefault('30s').describe('How long the provider may take to answer a request.'),
   ...smsSettings,
   ignoreOptions: z

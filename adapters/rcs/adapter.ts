@@ -2,7 +2,17 @@
 // and its webhook says whether the revocation worked.
 
 import { createHash } from 'node:crypto';
-import type { Adapter, AdapterHost, HttpFailure, Message, Outcome, Route, Traits } from '../../src/adapter/index.ts';
+import {
+  type Adapter,
+  type AdapterHost,
+  type HttpFailure,
+  type Message,
+  type Outcome,
+  RateLimit,
+  type Route,
+  type Traits,
+  windowAtRate,
+} from '../../src/adapter/index.ts';
 import { RbmClient } from './client.ts';
 import { type AgentContent, agentContentOf } from './content.ts';
 import { describeAnswer, outcomeOfAnswer, outcomeOfFailure } from './outcomes.ts';
@@ -33,6 +43,7 @@ export class RcsAdapter implements Adapter<AgentMessage> {
   private readonly name: string;
   private readonly settings: RcsSettings;
   private readonly client: RbmClient;
+  private limit: RateLimit | undefined;
 
   constructor(name: string, settings: RcsSettings) {
     readServiceAccount(settings.credentials);
@@ -40,7 +51,7 @@ export class RcsAdapter implements Adapter<AgentMessage> {
     this.settings = settings;
     this.client = new RbmClient(settings);
     this.traits = {
-      window: settings.window,
+      window: windowAtRate(settings.window, settings.rate),
       concurrentPerDevice: true,
       idempotent: true,
       recallsAtDeadline: true,
@@ -52,12 +63,14 @@ export class RcsAdapter implements Adapter<AgentMessage> {
   }
 
   async start(host: AdapterHost): Promise<void> {
+    this.limit = new RateLimit(host.state, this.settings);
     const webhook = new Webhook(host, this.settings);
     await host.serveCallbacks((callback) => webhook.handle(callback), { secret: this.settings.callbackSecret });
     this.client.watchLink((state) => host.link(state));
   }
 
   stop(): Promise<void> {
+    this.limit?.stop();
     return this.client.close();
   }
 
@@ -66,7 +79,19 @@ export class RcsAdapter implements Adapter<AgentMessage> {
     return [{ ...agentContentOf(message), phone, messageId, revokeAt: message.recallAt ?? message.expiresAt }];
   }
 
-  send({ phone, messageId, revokeAt, contentMessage, messageTrafficType }: AgentMessage): Promise<Outcome> {
+  async send(message: AgentMessage): Promise<Outcome> {
+    return this.limit?.inTurn(() => this.sendNow(message)) ?? { type: 'retry', reason: 'not started' };
+  }
+
+  /** The service answers 200 even when the message is already on its way to the phone. */
+  async cancel(messageId: string, { address }: Route): Promise<false | 'unconfirmed'> {
+    const response = await this.client.revokeMessage(address, messageId);
+    if (response.ok) return 'unconfirmed';
+    if ([400, 403, 404].includes(response.status)) return false;
+    throw new Error(describeAnswer(response));
+  }
+
+  private sendNow({ phone, messageId, revokeAt, contentMessage, messageTrafficType }: AgentMessage): Promise<Outcome> {
     // A duration does not depend on the two clocks agreeing, as `expireTime` would.
     const seconds = Math.min(Math.max(Math.ceil((revokeAt - Date.now()) / 1000), 1), longestTtlSeconds);
     const body = {
@@ -78,13 +103,5 @@ export class RcsAdapter implements Adapter<AgentMessage> {
       (response) => outcomeOfAnswer(response, messageId),
       (failure: HttpFailure) => outcomeOfFailure(failure),
     );
-  }
-
-  /** The service answers 200 even when the message is already on its way to the phone. */
-  async cancel(messageId: string, { address }: Route): Promise<false | 'unconfirmed'> {
-    const response = await this.client.revokeMessage(address, messageId);
-    if (response.ok) return 'unconfirmed';
-    if ([400, 403, 404].includes(response.status)) return false;
-    throw new Error(describeAnswer(response));
   }
 }

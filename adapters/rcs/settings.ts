@@ -44,6 +44,12 @@ export const rcsSettings = z.strictObject({
     .optional()
     .describe('TLS settings: the authorities to trust, and a client certificate for mutual TLS.'),
   window: z.int().min(1).max(1000).default(32).describe('The most requests that each node has open at once.'),
+  rate: z
+    .number()
+    .min(0.1)
+    .max(100_000)
+    .optional()
+    .describe('The most messages that the agent sends a second, over all nodes. By default, no limit.'),
   timeout: timeout.prefault('30s').describe('How long the service may take to answer a request.'),
 });
 

@@ -1,5 +1,6 @@
 // One SMSC account, as the core sees it.
 
+import { windowAtRate } from '../../src/common/rate-limit.ts';
 import { reportText } from '../../src/common/device-reports.ts';
 import {
   type Adapter,
@@ -20,16 +21,9 @@ import { recallPart } from './recall.ts';
 import type { SmppSettings } from './settings.ts';
 import { Submitter } from './submitter.ts';
 
-/**
- * The window holds this many seconds of the rate. Further parts would only wait in the adapter, where priority and
- * expiry do not apply.
- */
-const windowSeconds = 3;
-
 function windowOf(settings: SmppSettings): number {
   const transmitters = planBinds(settings).filter(({ kind }) => kind !== 'receiver').length;
-  const paced = Math.ceil((settings.rate ?? Infinity) * windowSeconds);
-  return Math.min(settings.window * Math.max(transmitters, 1), paced);
+  return windowAtRate(settings.window * Math.max(transmitters, 1), settings.rate);
 }
 
 export class SmppAdapter implements Adapter<Part> {

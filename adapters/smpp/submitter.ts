@@ -2,10 +2,10 @@
 // outcome. A part waits here only for the rate limit or for room in a window. A part that was never sent is always
 // `retry`, never `unknown`.
 
+import { Pacer } from '../../src/common/pacer.ts';
 import type { AdapterHost, Outcome, Warn } from '../../src/core/ports/adapter.ts';
 import type { Part } from './composer.ts';
 import { normaliseId } from './message-ids.ts';
-import { Pacer } from './pacer.ts';
 import { rememberSubmit } from './recall.ts';
 import type { Exchange, Session } from './session.ts';
 import type { SmppSettings } from './settings.ts';

@@ -83,6 +83,7 @@ export {
 } from '../common/http-client.ts';
 export { checkBody } from '../common/json-body.ts';
 export { explainNetworkError } from '../common/network-errors.ts';
+export { RateLimit, type RateLimitOptions, windowAtRate } from '../common/rate-limit.ts';
 export { Problem } from '../common/problem.ts';
 
 // Phone numbers

@@ -274,7 +274,11 @@ test('a job pauses when its sender is withdrawn, and goes on once the sender is 
   await rig.add({ jobId: 'sale', to: ['0', '1'], from: 'Shop' });
   await rig.until('sale', { delivered: 1, waitingFor: 'quota' });
   await rig.reloadApp({ senders: [] });
-  await rig.until('sale', { state: 'paused', failed: 0, reason: expect.stringContaining('Shop is not among the senders') });
+  await rig.until('sale', {
+    state: 'paused',
+    failed: 0,
+    reason: expect.stringContaining('Shop is not among the senders'),
+  });
   await rig.reloadApp({ senders: ['Shop'] });
   await rig.act('sale', 'resume');
   await rig.until('sale', { state: 'done', delivered: 2 });

@@ -172,7 +172,9 @@ test('a scheduled message fails if its sender was withdrawn, unless the settings
   await rig.sendsms(`to=${encodeURIComponent(phone)}&text=Desk&deferred=60`);
   await reload(['Shop']);
   const atItsTime = { now: Date.now() + hour, policy: rig.gateway.daemon.gateway.policy };
-  const phases = (await rig.messagesTo('phone')).map((one) => transition(one, { type: 'timer' }, atItsTime).record.phase);
+  const phases = (await rig.messagesTo('phone')).map(
+    (one) => transition(one, { type: 'timer' }, atItsTime).record.phase,
+  );
   expect(phases).toMatchObject([
     { name: 'routing' },
     { failure: { code: 'NOT_ALLOWED', reason: `Bank is not among the senders of ${app.addr}` } },

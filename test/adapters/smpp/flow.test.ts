@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Pacer } from '../../../adapters/smpp/pacer.ts';
+import { Pacer } from '../../../src/common/pacer.ts';
 import type { DurableState } from '../../../src/core/ports/adapter.ts';
 import { device, rawPdu, type Seen, startSms, success, userDataOf } from './rig.ts';
 

@@ -44,7 +44,8 @@ export function send(
     (sender) => sender !== undefined,
   );
   const { from } = sms.options;
-  const hasFrontendSender = (sms.notBefore !== undefined && from !== undefined && maySendAs(extraSenders, from)) || undefined;
+  const hasFrontendSender =
+    (sms.notBefore !== undefined && from !== undefined && maySendAs(extraSenders, from)) || undefined;
   // `smsc` chooses among a device's SMS routes. Like Kannel, we ignore a name that no SMSC has.
   const via = smsc !== undefined && numbers.isSms(smsc) ? smsc : undefined;
   const messages = receivers.map((receiver): NewMessage => {

@@ -2,7 +2,7 @@
 // it has something to send. So the limit holds over all processes and across a restart, and an idle process uses none
 // of the rate.
 
-import type { DurableState } from '../../src/core/ports/adapter.ts';
+import type { DurableState } from '../core/ports/adapter.ts';
 
 const scheduleKey = 'rate schedule';
 const batchMs = 200;
