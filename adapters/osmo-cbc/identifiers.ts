@@ -56,14 +56,16 @@ export class Identifiers {
     const reason = `an earlier broadcast still has the identifier ${messageId}`;
     const last = await this.leases.on(messageId);
     if (last?.id === id && last.onAir) return { type: 'delivered', note: 'the centre had accepted it before' };
-    const wait = last && last.id !== id ? last.endsAt - Date.now() : 0;
+    // The clock may have been set back since the lease was read, so the wait is never longer than the whole lease.
+    const wait = last && last.id !== id ? last.endsAt - Math.max(Date.now(), last.startsAt) : 0;
     if (wait > 0) return { type: 'retry', reason, afterMs: last?.onAir ? wait : undefined };
 
     const serial = await this.serials.of(broadcast);
     // Long enough for a DELETE and a POST, and for the whole broadcast if the POST's answer is lost.
-    const requestsEndAt = this.afterTwoRequests();
+    const startsAt = Date.now();
+    const requestsEndAt = this.afterTwoRequests(startsAt);
     const endsAt = Math.max(requestsEndAt, withdrawalTime(broadcast, requestsEndAt));
-    const lease: Lease = { messageId, id, startsAt: Date.now(), endsAt };
+    const lease: Lease = { messageId, id, startsAt, endsAt };
     if (!(await this.leases.take(last, lease))) return { type: 'retry', reason };
     try {
       refuseAfter(requestsEndAt);
@@ -83,8 +85,8 @@ export class Identifiers {
     return answer.type === 'occupied' ? this.handleOccupied(lease, answer) : this.note(broadcast, lease, answer);
   }
 
-  private afterTwoRequests(): number {
-    return Date.now() + 2 * this.settings.timeout;
+  private afterTwoRequests(start: number): number {
+    return start + 2 * this.settings.timeout;
   }
 
   private async handleOccupied(lease: Lease, { reason }: Answer & { type: 'occupied' }): Promise<Outcome> {
@@ -98,7 +100,8 @@ export class Identifiers {
 
   private async note(broadcast: Broadcast, lease: Lease, outcome: Outcome): Promise<Outcome> {
     const { messageId } = lease;
-    const onAir = { ...lease, onAir: true, startsAt: Date.now(), endsAt: withdrawalTime(broadcast, Date.now()) };
+    const startsAt = Date.now();
+    const onAir = { ...lease, onAir: true, startsAt, endsAt: withdrawalTime(broadcast, startsAt) };
     const next = outcome.type === 'delivered' ? onAir : outcome.type === 'unknown' ? lease : undefined;
     const warn = (error: unknown): void =>
       this.host.log.warn({ error: describeError(error) }, "could not store the centre's answer");
@@ -146,7 +149,8 @@ export class Identifiers {
 
   private async withdraw(ended: Lease): Promise<void> {
     const { messageId } = ended;
-    const deleting = leaseForDelete(messageId, this.afterTwoRequests());
+    const startsAt = Date.now();
+    const deleting: Lease = { messageId, startsAt, endsAt: this.afterTwoRequests(startsAt) };
     if (!(await this.leases.take(ended, deleting))) return;
     try {
       refuseAfter(deleting.endsAt);

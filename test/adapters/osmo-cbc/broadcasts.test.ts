@@ -1,4 +1,5 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { Identifiers } from '../../../adapters/osmo-cbc/identifiers.ts';
 import osmoCbc from '../../../adapters/osmo-cbc/index.ts';
 import { durableState } from '../../../src/core/ports/durable-state.ts';
 import { setClockAhead } from '../../support/clock.ts';
@@ -142,6 +143,15 @@ test('a turn that was taken while the clock was ahead lasts no longer than its b
   const second = await gateway.send({ addrType: 'BC', addr: 'harbour' }, 'second');
   await gateway.untilState(second, 'delivered');
   expect(centre.changes().slice(0, 3)).toEqual(['POST', 'DELETE', 'POST']);
+});
+
+test('a clock that is set back just after a turn was read makes no broadcast wait longer than that turn', async () => {
+  const startsAt = Date.now() + 7_200_000;
+  const lease = { messageId: 1, id: 1, onAir: true, startsAt, endsAt: startsAt + 1000 };
+  const identifiers = new Identifiers({} as any, { state: { get: async () => lease } } as any, {} as any);
+  const clock = vi.spyOn(Date, 'now').mockReturnValueOnce(startsAt);
+  const outcome = await identifiers.send({ id: 2, area: { messageId: 1 } } as any).finally(() => clock.mockRestore());
+  expect(outcome).toMatchObject({ type: 'retry', afterMs: 1000 });
 });
 
 describe('a POST that outlasts its turn', () => {
