@@ -29,7 +29,8 @@ export class WaitingCalls<Item extends Call> {
   private now = 0;
   /** Holds only the parties that have calls waiting. `end` is the virtual time at which those calls end. */
   private readonly parties = new Map<string, { weight: number; end: number }>();
-  private readonly lastToRecipient = new Map<string, Placed>();
+  /** The start time of each recipient's latest call. */
+  private lastStartTo = new Map<string, number>();
 
   get length(): number {
     return this.calls.length;
@@ -46,10 +47,11 @@ export class WaitingCalls<Item extends Call> {
     const start = Math.max(this.now, this.parties.get(party)?.end ?? 0);
     const placed = Object.assign(call, { party, weight: weightOf(call), start });
     if (this.keepsRecipientOrder) {
-      for (const recipient of recipientsOf(call)) {
-        placed.start = Math.max(placed.start, this.lastToRecipient.get(recipient)?.start ?? 0);
-        this.lastToRecipient.set(recipient, placed);
+      const recipients = recipientsOf(call);
+      for (const recipient of recipients) {
+        placed.start = Math.max(placed.start, this.lastStartTo.get(recipient) ?? 0);
       }
+      for (const recipient of recipients) this.lastStartTo.set(recipient, placed.start);
     }
     this.count(placed);
     // However long the queue is, this node's lease must be renewed.
@@ -70,6 +72,7 @@ export class WaitingCalls<Item extends Call> {
     let count = 0;
     for (let weight = 0; count < calls.length && weight < limit; count++) weight += (calls[count] as Placed).weight;
     const taken = calls.splice(0, count);
+    if (calls.length === 0) this.lastStartTo = new Map();
     for (const call of taken) this.forget(call);
     return taken;
   }
@@ -105,8 +108,8 @@ export class WaitingCalls<Item extends Call> {
     this.weight -= call.weight;
     const party = this.parties.get(call.party);
     if (party && (party.weight -= call.weight) === 0) this.parties.delete(call.party);
-    if (this.lastToRecipient.size === 0) return;
+    if (this.lastStartTo.size === 0) return;
     for (const recipient of recipientsOf(call))
-      if (this.lastToRecipient.get(recipient) === call) this.lastToRecipient.delete(recipient);
+      if (this.lastStartTo.get(recipient) === call.start) this.lastStartTo.delete(recipient);
   }
 }
