@@ -45,6 +45,11 @@ export async function createDatabase(serverUrl: string): Promise<string> {
   return serverUrl.replace(/\w+$/, name);
 }
 
+/** Ends the connections to the database that `createDatabase` has made, and deletes the database. */
+export async function dropDatabase(serverUrl: string, url: string): Promise<void> {
+  await query(serverUrl, `DROP DATABASE ${new URL(url).pathname.slice(1)} WITH (FORCE)`);
+}
+
 /** With a `primary`, the server is that server's standby. `settings` are PostgreSQL's own. */
 export async function startPostgres(primary?: Postgres, settings: Record<string, string> = {}): Promise<Postgres> {
   const directory = mkdtempSync(join(tmpdir(), 'msgin5g-postgres-'));

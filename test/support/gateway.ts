@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { expect, inject, onTestFinished } from 'vitest';
 import { writeConfig } from '../../bench/support/gateway-process.ts';
-import { createDatabase } from '../../bench/support/postgres.ts';
+import { createDatabase, dropDatabase } from '../../bench/support/postgres.ts';
 import { Daemon } from '../../src/daemon/daemon.ts';
 import { loadConfig, type LoadOptions } from '../../src/config/load.ts';
 import { stateOf } from '../../src/core/model/record.ts';
@@ -28,11 +28,18 @@ export function merged(base: any, more: any): any {
   };
 }
 
+/** A database that is dropped within seconds never reaches the disk, which is much faster than deleting it at the end. */
+async function databaseForThisTest(serverUrl: string) {
+  const url = await createDatabase(serverUrl);
+  onTestFinished(() => dropDatabase(serverUrl, url));
+  return url;
+}
+
 /** Short waits, so that retries happen while a test looks on. A key set to undefined removes a default. */
 export async function testSettings(settings: object) {
   const postgresUrl = inject('postgresUrl');
   const defaults = {
-    store: { url: postgresUrl && (await createDatabase(postgresUrl)) },
+    store: { url: postgresUrl && (await databaseForThisTest(postgresUrl)) },
     gateway: { id: 'mgw@example.net', drainTimeout: '1s' },
     http: { listen: `127.0.0.1:${await freePort()}` },
     admin: { listen: `127.0.0.1:${await freePort()}`, token: adminToken },
