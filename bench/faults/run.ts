@@ -83,8 +83,11 @@ async function inflict(scene: Scene, { rounds, nodes, sabotaged, say }: RunOptio
   return count;
 }
 
-/** Waits until the gateway has nothing left to do. What the ledger still misses then will never come. */
-async function untilIdle({ cluster: { nodes }, ledger }: Scene): Promise<void> {
+/**
+ * Waits until the gateway has nothing left to do. What the ledger still misses then will never come. Sabotage also
+ * takes away stored receipts, so a sabotaged run does not wait for the messages that await a receipt.
+ */
+async function untilIdle({ cluster: { nodes }, ledger }: Scene, sabotaged = false): Promise<void> {
   const deadline = performance.now() + patienceMs;
   for (let busy: string[] = []; ; await delay(200)) {
     if (performance.now() > deadline)
@@ -95,7 +98,7 @@ async function untilIdle({ cluster: { nodes }, ledger }: Scene): Promise<void> {
     busy = views.flatMap(({ problems = ['no status'], queues = [] }) => [
       ...problems,
       ...queues
-        .filter((queue) => queue.queued + queue.held + queue.submitted > 0)
+        .filter((queue) => queue.queued + queue.held + (sabotaged ? 0 : queue.submitted) > 0)
         .map((queue) => JSON.stringify(queue)),
     ]);
     if (busy.length === 0) return;
@@ -183,7 +186,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     if (!(await within(patienceMs, traffic))) ledger.violations.push('the gateway never acknowledged some messages');
     if (!(await within(patienceMs, jobs)))
       ledger.violations.push(`a job never ended: ${JSON.stringify(campaigns.lastSeen)}`);
-    await untilIdle(scene);
+    await untilIdle(scene, options.sabotaged);
     if (cluster.partner && !options.sabotaged) await catchesUp(scene, 'the end of the lasting faults');
     for (const events of eventLedgers) {
       if (!options.sabotaged) await checkLastEvents(scene, events);

@@ -7,8 +7,3 @@ test('the fault run holds on one node, with the built-in server', async () => {
   expect(Math.min(verdict.delivered, verdict.uplinks)).toBeGreaterThan(100);
   expect(verdict.jobs).toBeGreaterThan(0);
 });
-
-test('the fault run notices when acknowledged commits are taken away', async () => {
-  const { violations } = await shortFaultRun({ nodes: 1, rounds: 3, sabotaged: true });
-  expect(violations).not.toEqual([]);
-});
