@@ -22,7 +22,10 @@ test('a double click acts once, whatever slides under the pointer', async () => 
   );
   await visit('group?id=crew');
   await doubleClick(button('Remove').first(), () => shows('Removed 0.'));
-  expect(requests).toEqual(['pause', 'members']);
+  await gateway.admin('POST', '/applications', { id: 'shop', inbox: true });
+  await visit('application?id=shop');
+  await doubleClick(button('New token'), () => shows('Keep this'));
+  expect(requests).toEqual(['pause', 'members', 'tokens']);
 
   // Two taps on a phone may each count as a single click. The clock stands still, so they are 180 ms apart under any load.
   await page.clock.install();
@@ -43,7 +46,7 @@ test('a double click acts once, whatever slides under the pointer', async () => 
 });
 
 test('a frozen gateway does not stay green, and the page recovers with the gateway', async () => {
-  const { page, shows } = await openConsole(await startOwnServer());
+  const { page, visit, shows } = await openConsole(await startOwnServer());
   const isGreen = `[...document.querySelectorAll('main .good')].some((one) => getComputedStyle(one).color !== getComputedStyle(document.querySelector('main .quiet')).color)`;
   await shows('ready');
   expect(await page.evaluate(isGreen)).toBe(true);
@@ -54,6 +57,12 @@ test('a frozen gateway does not stay green, and the page recovers with the gatew
   expect(await page.evaluate(isGreen)).toBe(false);
   thaw();
   await expect.poll(() => page.evaluate(isGreen)).toBe(true);
+  await page.unrouteAll({ behavior: 'wait' });
+
+  await visit('device?id=0');
+  await shows('Last contact');
+  await page.route('**/api/v1/**', (route) => route.fulfill({ status: 502, body: '<html>' }));
+  for (const text of ['HTTP status 502', 'This page is out of date']) await shows(text);
   await page.unrouteAll({ behavior: 'wait' });
 });
 

@@ -18,6 +18,9 @@ test('nothing is shown without the token', async () => {
     await page.getByRole('button', { name: 'Sign in' }).click();
     await shows(answer);
   }
+  // The test ends on the sign-in page, so that the page's layout is checked too.
+  await page.getByRole('button', { name: 'Sign out' }).click();
+  await expect.poll(() => page.title()).toBe('Sign in · MSGin5G gateway');
 });
 
 test('the overview follows links and traffic, and pauses an adapter', async () => {

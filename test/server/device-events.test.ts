@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Application, type ReceivedOrEvent } from '../../src/application/index.ts';
 import { app, checkSettings } from '../support/gateway.ts';
-import { startApplication } from '../support/http-peer.ts';
+import { call, startApplication } from '../support/http-peer.ts';
 import { tempDir } from '../support/resources.ts';
 import { fleet, other, startOwnServer } from '../support/own-server.ts';
 
@@ -139,4 +139,25 @@ test('a stored application gets events from when it asks for them, and never wit
   await add({ targetUri: late.url });
   await presence('1', true);
   expect(await late.messages.next()).toMatchObject({ event: 'online', device: '1' });
+});
+
+test("an application's successor gets the events and tagged devices of its own recipients only", async () => {
+  const devices = fleet(2).map((device) => ({ ...device, tags: { zone: '7' } }));
+  const { gateway, presence, story } = await startWatched(devices, '0');
+  for (const [round, own] of ['0', '1'].entries()) {
+    const settings = { id: 'watcher', inbox: true, events: ['online'], recipients: [own] };
+    const { token } = (await gateway.admin('POST', '/applications', settings)).body;
+    for (const [step, isOnline] of [true, false].entries())
+      for (const id of ['0', '1']) {
+        await presence(id, isOnline);
+        await expect.poll(() => story(id)).toHaveLength(2 * round + step + 1);
+      }
+    const root = '/ext-applications/v1';
+    const { items } = (await call('GET', `${gateway.daemon.httpUrl}${root}/inbox`, undefined, token)).body;
+    expect(items).toMatchObject([{ body: { event: 'online', device: own } }]);
+    const job = { jobId: 'zone', text: 'hi', tags: { zone: '7' }, dryRun: true };
+    expect((await gateway.post(`${root}/jobs`, job, token)).body.total).toBe(1);
+    await gateway.admin('POST', `/queues/${encodeURIComponent('@application watcher')}/cancel`);
+    await expect.poll(async () => (await gateway.admin('DELETE', '/applications/watcher')).status).toBe(200);
+  }
 });

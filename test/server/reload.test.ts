@@ -68,6 +68,10 @@ test("leaves the others' pushes, polls, binds and lockouts alone", async () => {
     expect([await send('late'), await sendsms(gateway, 'late', 'next')]).toEqual([401, 403]);
   }
 
+  await gateway.admin('POST', '/applications', { id: 'stored', inbox: true });
+  expect((await gateway.admin('DELETE', '/applications/stored')).status).toBe(200);
+  await reload({}, { groups: { crew: ['tracker'] } });
+
   // Rights, limits and tokens restart nothing, not even the application whose push hangs.
   await reload({
     slow: { ...file.slow, token: 'next', recipients: [], rate: 5 },

@@ -48,15 +48,19 @@ test.each(['far', 'phone@b.org'])(
   },
 );
 
-test("an alarm to a group passes its sender's paced campaign to the same group", async () => {
+test("an alarm to a group and another party's job pass a paced campaign and a paced job", async () => {
   const applications = [{ id: app.addr, token: 'app', inbox: true, rate: 4 }];
   const builtin = { applications, groups: { all: numbers(200) } };
-  const { send, network } = await startOwnServer({ gateway, server: { builtin }, devices: fleet(200) });
+  const rig = await startOwnServer({ gateway, server: { builtin }, devices: fleet(200) });
+  const { send, network } = rig;
+  await rig.gateway.post('/ext-applications/v1/jobs', { jobId: 'j', text: 'sale', group: 'all', priority: 'LOW' }, 'app');
   for (const [payload, priority] of [
     ['sale', 'LOW'],
     ['alarm', 'HIGH'],
   ])
     await send({ addrType: 'GROUP', addr: 'all' }, { payload, priority });
   await network.sent.next(({ text }) => text === 'alarm');
+  await rig.gateway.admin('POST', '/jobs', { jobId: 'notice', text: 'notice', to: ['199'] });
+  await network.sent.next(({ text }) => text === 'notice');
   expect(network.sent.all.length).toBeLessThan(200);
 });
