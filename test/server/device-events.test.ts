@@ -142,22 +142,24 @@ test('a stored application gets events from when it asks for them, and never wit
 });
 
 test("an application's successor gets the events and tagged devices of its own recipients only", async () => {
-  const devices = fleet(2).map((device) => ({ ...device, tags: { zone: '7' } }));
+  const devices = fleet(4).map((device) => ({ ...device, tags: { zone: '7' } }));
   const { gateway, presence, story } = await startWatched(devices, '0');
-  for (const [round, own] of ['0', '1'].entries()) {
-    const settings = { id: 'watcher', inbox: true, events: ['online'], recipients: [own] };
+  for (const { recipients, own, foreign } of [
+    { recipients: ['0', '2'], own: '0', foreign: '1' },
+    { recipients: ['3'], own: '3', foreign: '2' },
+  ]) {
+    const settings = { id: 'watcher', inbox: true, events: ['online'], recipients };
     const { token } = (await gateway.admin('POST', '/applications', settings)).body;
-    for (const [step, isOnline] of [true, false].entries())
-      for (const id of ['0', '1']) {
-        await presence(id, isOnline);
-        await expect.poll(() => story(id)).toHaveLength(2 * round + step + 1);
-      }
+    for (const id of [foreign, own]) {
+      await presence(id, true);
+      await expect.poll(() => story(id)).toEqual(['online']);
+    }
     const root = '/ext-applications/v1';
-    const { items } = (await call('GET', `${gateway.daemon.httpUrl}${root}/inbox`, undefined, token)).body;
+    const { items } = (await call('GET', `${gateway.daemon.httpUrl}${root}/inbox?wait=30`, undefined, token)).body;
     expect(items).toMatchObject([{ body: { event: 'online', device: own } }]);
     const job = { jobId: 'zone', text: 'hi', tags: { zone: '7' }, dryRun: true };
-    expect((await gateway.post(`${root}/jobs`, job, token)).body.total).toBe(1);
-    await gateway.admin('POST', `/queues/${encodeURIComponent('@application watcher')}/cancel`);
+    expect((await gateway.post(`${root}/jobs`, job, token)).body.total).toBe(recipients.length);
+    await gateway.post(`${root}/inbox/ack`, { receipts: [items[0].receipt] }, token);
     await expect.poll(async () => (await gateway.admin('DELETE', '/applications/watcher')).status).toBe(200);
   }
 });

@@ -148,7 +148,10 @@ describe('copies', () => {
       undefined,
       undefined,
     ]);
-    expect(paceOfCopies(1, limiter.spending, 0)).toEqual({ copies: 1, waitMs: 5500 });
+    expect(paceOfCopies(1, limiter.spending, 0, 'HIGH')).toEqual({ copies: 1, waitMs: 5500 });
+    // A lower priority waits longer, so that a campaign cannot take every turn from an alarm.
+    const waits = (['MIDDLE', 'LOW'] as const).map((priority) => paceOfCopies(1, limiter.spending, 0, priority).waitMs);
+    expect(waits).toEqual([5650, 5800]);
     // The clock was set back.
     expect(paceOfCopies(1, limiter.spending, -60_000).waitMs).toBe(0);
   });

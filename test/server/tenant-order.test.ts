@@ -53,7 +53,11 @@ test("an alarm to a group and another party's job pass a paced campaign and a pa
   const builtin = { applications, groups: { all: numbers(200) } };
   const rig = await startOwnServer({ gateway, server: { builtin }, devices: fleet(200) });
   const { send, network } = rig;
-  await rig.gateway.post('/ext-applications/v1/jobs', { jobId: 'j', text: 'sale', group: 'all', priority: 'LOW' }, 'app');
+  await rig.gateway.post(
+    '/ext-applications/v1/jobs',
+    { jobId: 'j', text: 'sale', group: 'all', priority: 'LOW' },
+    'app',
+  );
   for (const [payload, priority] of [
     ['sale', 'LOW'],
     ['alarm', 'HIGH'],

@@ -1,6 +1,7 @@
 // An application's rate and daily quota. Both are counted in one stored record, in the commit that accepts the
 // messages, so they hold over all nodes and across a restart.
 
+import type { Priority } from '../model/message.ts';
 import type { ApplicationPolicy } from '../model/policy.ts';
 import { type Refused, refused } from './acceptance.ts';
 
@@ -43,14 +44,18 @@ function isCurrent(stored: Spending | undefined, now: number): stored is Spendin
   return stored !== undefined && stored.writtenAt < now + clockSkewMs;
 }
 
-/** A fan-out makes half a burst of copies at a time, and may be half a burst ahead of the rate before it does. */
+/** How far ahead of the rate a fan-out or a job may make its next page. A higher priority so gets its turn first. */
+const leadMs: Record<Priority, number> = { HIGH: burstMs / 2, MIDDLE: 350, LOW: 200 };
+
+/** A fan-out or a job makes half a burst of copies at a time. */
 export function paceOfCopies(
   rate: number,
   stored: Spending | undefined,
   now: number,
+  priority: Priority = 'MIDDLE',
 ): { copies: number; waitMs: number } {
   const aheadMs = isCurrent(stored, now) ? (stored.pacedUntil ?? 0) - now : 0;
-  return { copies: Math.ceil((rate * burstMs) / 2000), waitMs: Math.max(Math.ceil(aheadMs - burstMs / 2), 0) };
+  return { copies: Math.ceil((rate * burstMs) / 2000), waitMs: Math.max(Math.ceil(aheadMs - leadMs[priority]), 0) };
 }
 
 function limitExceeded(name: 'rate' | 'quota', reason: string, retryAfterMs: number): Refused {

@@ -4,7 +4,7 @@ import { findGroup, isMember, membersScope } from '../../core/accounts/groups.ts
 import { isHiddenFrom } from '../../core/accounts/private-groups.ts';
 import { paceOfCopies, type Spending, spendingRecord } from '../../core/intake/rate-limiter.ts';
 import { roomForCopies } from '../../core/intake/shares.ts';
-import type { Address } from '../../core/model/message.ts';
+import type { Address, Priority } from '../../core/model/message.ts';
 import type { CopyPage, CopyPageRequest } from '../../core/ports/copy-pages.ts';
 import { type ReadRecord, topicScope } from '../../core/ports/durable-state.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
@@ -20,11 +20,11 @@ const fullShareWaitMs = 1000;
 const importWaitMs = 250;
 
 /** How many copies the application's next page may have, and how long that page must wait. */
-async function paceOf(tx: Transaction, application: string): Promise<typeof unpaced> {
+async function paceOf(tx: Transaction, application: string, priority?: Priority): Promise<typeof unpaced> {
   const rate = tx.policy.server?.applications.get(application)?.rate;
   if (rate === undefined) return unpaced;
   const { scope, key } = spendingRecord(application, tx.now);
-  return paceOfCopies(rate, await readRecord<Spending>(tx, scope, key), tx.now);
+  return paceOfCopies(rate, await readRecord<Spending>(tx, scope, key), tx.now, priority);
 }
 
 /** No share refuses a copy, so a fan-out waits while its application's share of `limits.queuedTotal` is used up. */
@@ -48,7 +48,7 @@ export async function readCopyPage(
     loadMessage(tx, id),
     isTopic ? undefined : findGroup(read, ofFile, recipient.addr),
     shareOfCopies(tx, originator),
-    isCounted ? paceOf(tx, originator.addr) : unpaced,
+    isCounted ? paceOf(tx, originator.addr, envelope.priority) : unpaced,
     importState(tx),
   ]);
   const cursor = message?.attempts.cursor;

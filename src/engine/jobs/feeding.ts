@@ -34,13 +34,14 @@ export const forgetsValues = ({ policy }: Transaction, { owner }: Job): boolean 
   owner !== undefined && keepsNoPayloads(policy, owner.id);
 
 /** A job is paced like the copies for a group, so the job never makes its application's rate refuse a direct message. */
-async function roomOfApplication(tx: Transaction, { owner }: Job): Promise<Room[]> {
+async function roomOfApplication(tx: Transaction, { owner, settings }: Job): Promise<Room[]> {
   const { rate, dailyQuota } = (owner && tx.policy.server?.applications.get(owner.id)) ?? {};
   if (!owner || (rate ?? dailyQuota) === undefined) return [];
   const { scope, key } = spendingRecord(owner.id, tx.now);
   const spending = (await tx.batch.recall<{ spending: Spending }>(`limiter ${owner.id}`))?.spending;
   const current = spending ?? (await readRecord<Spending>(tx, scope, key));
-  const { copies = Infinity, waitMs = 0 } = rate === undefined ? {} : paceOfCopies(rate, current, tx.now);
+  const { copies = Infinity, waitMs = 0 } =
+    rate === undefined ? {} : paceOfCopies(rate, current, tx.now, settings.priority);
   return [
     { room: (dailyQuota ?? Infinity) - (current?.count ?? 0), heldBy: 'quota' },
     { room: waitMs > 0 ? 0 : copies, waitMs },
