@@ -1,6 +1,7 @@
-// A job's window, also on the nights when the clocks change.
+// A job's text, and its window, also on the nights when the clocks change.
 
 import { expect, test } from 'vitest';
+import { fillIn, placeholdersIn } from '../../src/core/jobs/template.ts';
 import { isTimeZone, nextOpening } from '../../src/core/jobs/window.ts';
 
 test.each([
@@ -21,4 +22,14 @@ test.each([
 test('a time zone is known by its name', () => {
   const names = ['UTC', 'europe/london', 'Europe/Londres', '+01:00', '2027-01-01T00:00Z', ''];
   expect(names.filter(isTimeZone)).toEqual(['UTC', 'europe/london']);
+});
+
+test.each([
+  ['{"set":{"limit":"{n}"}}', '{"set":{"limit":"7"}}'],
+  ['{"a":{"b":{"c":{n}}},"d":{}}', '{"a":{"b":{"c":7}},"d":{}}'],
+  ['{{"a":{{"b":{n}}}}}', '{"a":{"b":7}}'],
+  ['{"text":"{{n}} is {n}"}', '{"text":"{n} is 7"}'],
+  ['}} {n} }', '} 7 }'],
+])('the text %s becomes %s', (text, filled) => {
+  expect([placeholdersIn(text), fillIn(text, ['n'], ['7'])]).toEqual([['n'], filled]);
 });
