@@ -96,6 +96,8 @@ test('a bad request is refused with its cause, and nothing starts', async () => 
     [{ to: undefined, tags: { zone: '9' } }, 400, '/tags: gives no recipient; a device must have every tag'],
     [{ from: 'Bank' }, 403, 'Bank is not among the senders'],
     [{ text: 'x'.repeat(70_000) }, 413, 'the limit is 65536'],
+    [{ to: [{ to: '0', fields: { name: ' ' } }], text: 'Hi {Name}' }, 400, '/to/0: 0 has no value for {name}'],
+    [{ jobId: '..' }, 400, '/jobId: must not be . or ..'],
     [{ rate: 0 }, 400, '/rate'],
     [{ speed: 1 }, 400, '/speed: is not a known field'],
   ];

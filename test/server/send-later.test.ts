@@ -182,6 +182,17 @@ test('a scheduled message fails if its sender was withdrawn, unless the settings
   ]);
 });
 
+test('the plain call refuses a text that cannot be sent, and an id that could not be cancelled', async () => {
+  const rig = await startAllWays();
+  for (const [fields, detail] of [
+    [{ text: 'cut off \ud83d' }, '/text: holds half of a surrogate pair'],
+    [{ msgId: '..' }, '/msgId: must not be . or ..'],
+  ] as const) {
+    const { status, body } = await post(rig, { to: 'phone', text: 'x', deliverAt: inMs(hour), ...fields });
+    expect([status, body.detail]).toEqual([400, expect.stringContaining(detail)]);
+  }
+});
+
 test('an application cancels its own message, and no other', async () => {
   const rig = await startAllWays();
   const { gateway, smsc } = rig;

@@ -23,7 +23,7 @@ function* entriesOf(to: NonNullable<NewJob['to']>, placeholders: string[] | unde
     const param = `/to/${index}`;
     const given = typeof entry === 'string' ? { to: entry, fields: {} } : entry;
     const fields = new Map(Object.entries(given.fields).map(([name, value]) => [placeholderKey(name), String(value)]));
-    const lacking = placeholders?.find((name) => !fields.get(name)?.isWellFormed() || fields.get(name) === '');
+    const lacking = placeholders?.find((name) => !fields.get(name)?.isWellFormed() || fields.get(name)?.trim() === '');
     if (lacking !== undefined) yield { param, reason: `${given.to} has no value for {${lacking}}` };
     else yield { param, to: given.to, values: placeholders?.map((name) => fields.get(name) ?? '') };
   }

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { isTimeZone, neverOpens } from '../../core/jobs/window.ts';
 import { jobStates, jobWaits, recipientStates } from '../../core/model/job.ts';
 import { priorities } from '../../core/model/message.ts';
-import { identifier, networkOptions, someTags } from '../settings.ts';
+import { identifier, idInPath, networkOptions, someTags, wholeText } from '../settings.ts';
 
 const dateTime = z.iso.datetime({ offset: true, error: 'expected a time such as 2030-01-31T08:00:00Z' });
 const timeOfDay = z.string().regex(/^([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?$/, 'expected a time of day such as 08:00');
@@ -21,7 +21,7 @@ const dailyWindow = z
   .describe('Messages leave only in these hours of each day. If `to` is before `from`, the window spans midnight.');
 
 /** Leaves room for the suffix of a retry's message id. */
-export const jobId = identifier.refine((id) => id.length <= 200, 'must have at most 200 characters');
+export const jobId = idInPath.refine((id) => id.length <= 200, 'must have at most 200 characters');
 
 export const jobOptions = {
   startAt: dateTime.optional().describe('By default, the job starts at once.'),
@@ -40,10 +40,7 @@ export const jobOptions = {
 };
 
 export const jobContent = {
-  text: z
-    .string()
-    .refine((text) => text.isWellFormed(), 'holds half of a surrogate pair')
-    .optional()
+  text: wholeText.optional()
     .describe('Give either `text` or `bytes`.'),
   bytes: z.base64('expected base64').optional(),
 };

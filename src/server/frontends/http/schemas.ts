@@ -1,7 +1,7 @@
 // The routes that an application has beside those of TS 29.538.
 
 import { z } from 'zod';
-import { identifier, networkOptions } from '../../../common/settings.ts';
+import { identifier, idInPath, networkOptions, wholeText } from '../../../common/settings.ts';
 import { finalStates, openStates, priorities } from '../../../core/model/message.ts';
 import { address, dateTime, serverDelivery } from '../../../msgin5g/schemas.ts';
 
@@ -14,9 +14,9 @@ export const applicationDelivery = serverDelivery.extend({ deliverAt });
 
 export const plainMessage = z.strictObject({
   to: identifier.describe("A device's id, or a phone number in any spelling."),
-  text: z.string().optional().describe('Give either `text` or `bytes`.'),
+  text: wholeText.optional().describe('Give either `text` or `bytes`.'),
   bytes: z.base64('expected base64').optional(),
-  msgId: identifier.optional().describe('Makes the call idempotent. By default, a new UUID.'),
+  msgId: idInPath.optional().describe('Makes the call idempotent. By default, a new UUID.'),
   from: identifier.optional().describe("The SMS sender: one of the application's `senders`."),
   priority: z.enum(priorities).optional(),
   deliverAt,
