@@ -8,7 +8,7 @@ import { type PluginCalls, PluginTimeout } from './calls.ts';
 import { runAsGateway } from './process.ts';
 import * as shapes from './shapes.ts';
 
-const { checked, plain } = shapes;
+const { checked, plain, withShortReason } = shapes;
 
 /** A callback holds a connection of `http.listen`, which applications need too. */
 const maxOpenCallbacks = 256;
@@ -77,8 +77,11 @@ export function guardHost(host: AdapterHost, context: GuardedHostContext): Adapt
     state: guardState(host.state),
     uplink: guarded((uplink) => host.uplink(checked(shapes.uplink, uplink, 'uplink'))),
     fragment: guarded((fragment) => host.fragment(checked(shapes.fragment, fragment, 'fragment'))),
-    undecodable: guarded((letter) => host.undecodable(checked(shapes.undecodable, letter, 'letter'))),
-    receipt: guarded((receipt) => host.receipt(checked(shapes.receipt, receipt, 'receipt'))),
+    undecodable: guarded((letter) => host.undecodable(withShortReason(checked(shapes.undecodable, letter, 'letter')))),
+    receipt: guarded((given) => {
+const receipt = checked(shapes.receipt, given, 'receipt');
+return host.receipt({ ...receipt, result: withShortReason(receipt.result) });
+}),
     presence: guarded((given, online, lease) =>
       host.presence(address(given), checked(z.boolean(), online, 'online'), checked(shapes.lease, lease, 'lease')),
     ),

@@ -8,7 +8,8 @@ const method = z.custom((value) => typeof value === 'function', 'expected a func
 const schema = z.instanceof(z.ZodType, { error: 'expected a schema made with the z of msgin5g-gateway/adapter' });
 const bytes = z.instanceof(Uint8Array);
 const text = z.string().optional();
-const milliseconds = z.number().min(0);
+/** About 31 years, which is less than any value of `Date.now()`. */
+const milliseconds = z.number().min(0).max(1e12, 'expected a duration in milliseconds, not a point in time');
 const object = z.record(z.string(), z.unknown()).optional();
 
 export const name = z.string().min(1).max(1000);
@@ -125,4 +126,13 @@ export function checked<Value>(shape: z.ZodType, value: Value, what: string): Va
   return Object.fromEntries(
     members.map(([key, member]) => [key, member instanceof Uint8Array ? member : plain(member)]),
   ) as Value;
+}
+
+const maxReasonLength = 1000;
+
+/** A reason is stored with its message, and goes into the report. A plug-in may well quote a whole error page. */
+export function withShortReason<Value extends object>(value: Value): Value {
+  const { reason: given } = value as { reason?: unknown };
+  if (typeof given !== 'string' || given.length <= maxReasonLength) return value;
+  return { ...value, reason: `${given.slice(0, maxReasonLength - 1).toWellFormed()}…` };
 }

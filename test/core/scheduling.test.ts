@@ -18,6 +18,12 @@ describe('a destination', () => {
     expect(destination.claimLimit(0, idle).limit).toBe(43);
   });
 
+  test('is probed after an hour, however long a pause its transport asks for', () => {
+    const destination = fresh();
+    destination.failed(0, first('one'), { reason: 'come back next month', isCertain: true, afterMs: 31 * 86_400_000 });
+    expect(destination.nextProbeAt(0)).toBe(3_600_000);
+  });
+
   test('does not go down again for lanes that failed while others succeeded', () => {
     const destination = fresh();
     const failAll = () => Array.from({ length: 40 }, (_, lane) => destination.failed(0, first(lane), unclear));

@@ -86,6 +86,8 @@ test('a fault in prepare or send ends only that message, and never as delivered'
     'send hangs': never,
     'send gives nothing': () => undefined,
     'send lacks a ref': () => ({ type: 'submitted' }),
+    'send gives a time for a wait': () => ({ type: 'retry', reason: 'busy', afterMs: Date.now(), blame: 'destination' }),
+    'send quotes a whole page': () => ({ type: 'rejected', code: 'NETWORK_REJECTED', reason: 'x'.repeat(100_000) }),
     'send adds a function': () => ({ type: 'delivered', raw: { fail } }),
   };
   const { causeOf } = await startWith({
@@ -105,6 +107,8 @@ test('a fault in prepare or send ends only that message, and never as delivered'
     'send hangs': matching(/^OUTCOME_UNKNOWN: .*did not finish send within 200ms/),
     'send gives nothing': matching(/^OUTCOME_UNKNOWN: .*the outcome is not valid/),
     'send lacks a ref': matching(/^OUTCOME_UNKNOWN: .*the outcome\.ref is not valid/),
+    'send gives a time for a wait': matching(/^OUTCOME_UNKNOWN: .*afterMs is not valid: expected a duration/),
+    'send quotes a whole page': matching(/^NETWORK_REJECTED: x{999}…$/),
     'send adds a function': 'REPT_DELY_SUCCESS',
   });
   expect(await causeOf('sound')).toBe('REPT_DELY_SUCCESS');

@@ -31,6 +31,8 @@ export interface Evidence {
 const lanesToGoDown = 16;
 const failuresToShow = 3;
 const maxLanes = 50_000;
+/** The longest pause that a transport can ask for, since the pause holds back the whole queue. */
+const maxAskedPauseMs = 3_600_000;
 /**
  * Per `retry.initial`, failed retries may outnumber successful retries by this many, however many messages are failing.
  */
@@ -144,7 +146,7 @@ export class Destination {
   private pause(now: number, { isCertain, afterMs }: { isCertain: boolean; afterMs?: number }): void {
     const backoff = this.backoff();
     const probes = (this.outage?.probes ?? 0) + 1;
-    const wait = afterMs ?? backoffDelay(backoff, probes);
+    const wait = afterMs === undefined ? backoffDelay(backoff, probes) : Math.min(afterMs, maxAskedPauseMs);
     // If the outage is only inferred, a new message may well succeed, so untried messages get a shorter wait.
     const untriedWait =
       isCertain || afterMs !== undefined
