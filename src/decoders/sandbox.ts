@@ -28,13 +28,15 @@ const prelude = `
   var console = { log() {}, info() {}, warn() {}, error() {}, debug() {} };
   var module = { exports: {} }, exports = module.exports;`;
 
-/** `Decoder(bytes, port)` is the convention that came before `decodeUplink`. */
+/** `Decoder` and `Decode` are the conventions that The Things Network and ChirpStack had before `decodeUplink`. */
 const findFunction = `(
   typeof decodeUplink === 'function' ? decodeUplink :
+  typeof module.exports?.decodeUplink === 'function' ? (input) => module.exports.decodeUplink(input) :
   typeof Decoder === 'function' ? (input) => ({ data: Decoder(input.bytes, input.fPort) }) :
-  () => { throw 'the script defines no function decodeUplink(input)'; })`;
+  typeof Decode === 'function' ? (input) => ({ data: Decode(input.fPort, input.bytes, input.variables) }) :
+  (() => { throw 'the script defines no function decodeUplink(input)'; })())`;
 
-const checkFunction = `typeof decodeUplink === 'function' || typeof Decoder === 'function' ? '{"data":{}}' : ${findFunction}()`;
+const checkFunction = `${findFunction}, '{"data":{}}'`;
 
 /** A field that is `undefined` becomes null, as it does in The Things Stack, for which the examples are written. */
 function callOf({ input }: RunRequest): string {

@@ -58,6 +58,9 @@ test('a script cannot catch its interruption, at either cap', async () => {
 test('the forms in which makers publish', async () => {
   for (const source of [
     'function Decoder(bytes, port) { return { port } }',
+    'function Decode(fPort, bytes, variables) { return { port: variables.zone && bytes.length && fPort } }',
+    'exports.decodeUplink = (input) => ({ data: { port: input.fPort } })',
+    'module.exports = { port: (input) => input.fPort, decodeUplink(input) { return { data: { port: this.port(input) } } } }',
     'const decodeUplink = (input) => ({ data: { port: input.fPort } })',
     '\ufeff"use strict"; function decodeUplink({ fPort }) { return { data: { port: fPort } } } exports.decodeUplink = decodeUplink',
   ]) {
