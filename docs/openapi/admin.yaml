@@ -1124,6 +1124,13 @@ paths:
                     - addr
                 payload:
                   type: string
+                encoding:
+                  description: The encoding of `payload`. By default, the device's own.
+                  type: string
+                  enum:
+                    - text
+                    - base64
+                    - hex
                 from:
                   description: An AS Service ID; by default, `gateway.id`.
                   type: string

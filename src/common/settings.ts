@@ -144,7 +144,10 @@ export const networkOptions = z
   .describe('Options for the network that carries the message, by adapter type.');
 
 /** An id that stands in the path of a URL, from which every HTTP client removes the segments `.` and `..`. */
-export const idInPath = identifier.refine((id) => id !== '.' && id !== '..', 'must not be . or .., which no URL can hold');
+export const idInPath = identifier.refine(
+  (id) => id !== '.' && id !== '..',
+  'must not be . or .., which no URL can hold',
+);
 
 /** Text that can be encoded. A program that cuts a text in the middle of an emoji leaves half of a surrogate pair. */
 export const wholeText = z.string().refine((text) => text.isWellFormed(), 'holds half of a surrogate pair');

@@ -98,7 +98,8 @@ export class GuardedAdapter implements Adapter {
     const { adapter, calls, state, openSends } = instance;
     if (state !== 'running')
       return Promise.resolve({ type: 'retry', reason: `the plug-in ${this.options.plugin} is not running` });
-    const check = (outcome: Outcome): Outcome => shapes.withShortReason(shapes.checked(shapes.outcome, outcome, 'the outcome'));
+    const check = (outcome: Outcome): Outcome =>
+      shapes.withShortReason(shapes.checked(shapes.outcome, outcome, 'the outcome'));
     const takeLate = (outcome: Outcome): void => runAsGateway(() => late(check(outcome)));
     const move: DeviceMove = {
       get movedAway() {

@@ -79,9 +79,9 @@ export function guardHost(host: AdapterHost, context: GuardedHostContext): Adapt
     fragment: guarded((fragment) => host.fragment(checked(shapes.fragment, fragment, 'fragment'))),
     undecodable: guarded((letter) => host.undecodable(withShortReason(checked(shapes.undecodable, letter, 'letter')))),
     receipt: guarded((given) => {
-const receipt = checked(shapes.receipt, given, 'receipt');
-return host.receipt({ ...receipt, result: withShortReason(receipt.result) });
-}),
+      const receipt = checked(shapes.receipt, given, 'receipt');
+      return host.receipt({ ...receipt, result: withShortReason(receipt.result) });
+    }),
     presence: guarded((given, online, lease) =>
       host.presence(address(given), checked(z.boolean(), online, 'online'), checked(shapes.lease, lease, 'lease')),
     ),

@@ -268,3 +268,30 @@ test('"Deliver at" schedules a message, and the overview leads to the message an
   await shows('The message is cancelled.');
   expect([await gateway.stateOf(msgId), network.sent.all]).toEqual(['failed', []]);
 });
+
+test('a message and a job can be bytes', async () => {
+  const rig = await startJobs();
+  const { go, fill, press, select, beside, shows, confirm } = await open(rig);
+  await go('Send');
+  await fill('Recipient', '1');
+  await select('Encoding', 'hex');
+  await fill('Payload', '0g');
+  await press('Send');
+  await beside('Payload', /not valid hex/);
+  await fill('Payload', '00 ff\n');
+  await press('Send');
+  await shows('delivered');
+
+  await go('Jobs');
+  await go('New job');
+  await fill('Recipients', '2');
+  await select('Send', 'bytes');
+  await fill('Bytes', '1');
+  await press('Start');
+  await beside('Bytes', /two hex digits/);
+  await fill('Bytes', '01 FE');
+  await press('Start');
+  await confirm();
+  const sent = await rig.network.sent.count(2);
+  expect(sent.map(({ message }) => message.content)).toEqual([Buffer.of(0, 255), Buffer.of(1, 254)]);
+});

@@ -86,7 +86,12 @@ test('a fault in prepare or send ends only that message, and never as delivered'
     'send hangs': never,
     'send gives nothing': () => undefined,
     'send lacks a ref': () => ({ type: 'submitted' }),
-    'send gives a time for a wait': () => ({ type: 'retry', reason: 'busy', afterMs: Date.now(), blame: 'destination' }),
+    'send gives a time for a wait': () => ({
+      type: 'retry',
+      reason: 'busy',
+      afterMs: Date.now(),
+      blame: 'destination',
+    }),
     'send quotes a whole page': () => ({ type: 'rejected', code: 'NETWORK_REJECTED', reason: 'x'.repeat(100_000) }),
     'send adds a function': () => ({ type: 'delivered', raw: { fail } }),
   };

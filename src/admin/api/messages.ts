@@ -3,10 +3,11 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { formatDuration, parseTimeOrDelay } from '../../common/notation.ts';
-import { Problem, throwIfRefused } from '../../common/problem.ts';
+import { incorrect, Problem, throwIfRefused } from '../../common/problem.ts';
 import { identifier, networkOptions } from '../../common/settings.ts';
 import { refusedFields } from '../../core/intake/acceptance.ts';
 import { priorities } from '../../core/model/message.ts';
+import { isInEncoding, payloadEncodings } from '../../core/model/payload.ts';
 import { causeOf, stateOf } from '../../core/model/record.ts';
 import { outcomeView } from '../views.ts';
 import { recordChange } from './changes.ts';
@@ -36,6 +37,7 @@ export const send = operation({
   input: z.object({
     to: z.object({ addrType: z.enum(['UE', 'AS', 'GROUP', 'TOPIC', 'BC']), addr: identifier }),
     payload: z.string(),
+    encoding: z.enum(payloadEncodings).optional().describe("The encoding of `payload`. By default, the device's own."),
     from: identifier.optional().describe('An AS Service ID; by default, `gateway.id`.'),
     msgId: identifier.optional().describe('Makes the call idempotent: a second call with this id sends nothing.'),
     appId: identifier.optional(),
@@ -54,11 +56,13 @@ export const send = operation({
     msgId: z.string(),
     warning: z.string().optional().describe('Says so if `limits.timeToLive` has shortened the time to live.'),
   }),
-  async run({ to, from, msgId = randomUUID(), deliverAt: notBefore, timeToLiveMs, ...rest }, caller) {
+  async run({ to, from, msgId = randomUUID(), deliverAt: notBefore, timeToLiveMs, encoding, ...rest }, caller) {
+    if (encoding && !isInEncoding(rest.payload, encoding)) throw incorrect('/payload', `is not valid ${encoding}`);
     const recipient = to.addrType === 'UE' ? { ...to, addr: await resolveDeviceId(to.addr, caller) } : to;
     const originator = { addrType: 'AS', addr: from ?? caller.gateway.gatewayId };
     const expiresAt = timeToLiveMs === undefined ? undefined : Math.max(Date.now(), notBefore ?? 0) + timeToLiveMs;
-    const options = notBefore === undefined ? undefined : { notBefore, byOperator: true };
+    const timing = notBefore === undefined ? undefined : { notBefore, byOperator: true };
+    const options = encoding ? { ...timing, encoding } : timing;
     // Another gateway or an application gives the outcome only in a report, so the built-in server asks for a report.
     // With an outside server no report is requested, because that server never sees this message.
     const wantsReport = caller.gateway.policy().server ? true : undefined;

@@ -4,12 +4,14 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
 import type { MessageView, OutcomeView } from '../../admin/views.ts';
 import { finalStates, priorities, type Priority } from '../../core/model/message.ts';
+import { type PayloadEncoding, payloadEncodings } from '../../core/model/payload.ts';
 import { type AdminClient, pages, withAdmin } from '../admin-client.ts';
 import { print, printJson } from '../output.ts';
 import { addressTypes, type CommonOptions, dataCommand, jsonObject, milliseconds, repeated } from './options.ts';
 
 interface SendOptions extends CommonOptions {
   type: keyof typeof addressTypes;
+  encoding?: PayloadEncoding;
   from?: string;
   msgId?: string;
   appId?: string;
@@ -105,6 +107,7 @@ function send(addr: string, given: string | undefined, options: SendOptions, com
     const message = {
       to,
       payload,
+      encoding: options.encoding,
       from,
       msgId: options.msgId,
       appId,
@@ -138,6 +141,9 @@ export function addSend(program: Command): void {
   dataCommand(program, 'send <to> [payload]', 'send one message through the running gateway, to an id or a number')
     .addOption(
       new Option('--type <type>', 'the kind of recipient').choices(Object.keys(addressTypes)).default('device'),
+    )
+    .addOption(
+      new Option('--encoding <name>', "the payload's encoding (default: the device's own)").choices(payloadEncodings),
     )
     .option('--from <id>', 'send as this application (default: gateway.id)')
     .option('--msg-id <id>', 'the message id (default: a new one)')

@@ -40,8 +40,7 @@ export const jobOptions = {
 };
 
 export const jobContent = {
-  text: wholeText.optional()
-    .describe('Give either `text` or `bytes`.'),
+  text: wholeText.optional().describe('Give either `text` or `bytes`.'),
   bytes: z.base64('expected base64').optional(),
 };
 

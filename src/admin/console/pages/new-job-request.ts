@@ -28,12 +28,20 @@ function windowOf(values: Values): InputOf<'addJob'>['window'] {
   return { from: from ?? '', to: to ?? '', timeZone: values['window/timeZone'] ?? '' };
 }
 
+function base64OfHex(typed: string | undefined): string | undefined {
+  const hex = typed?.replace(/\s/g, '');
+  if (hex === undefined) return undefined;
+  if (!/^([\da-f]{2})+$/i.test(hex)) throw fieldFailure('bytes', 'Type two hex digits for each byte, as in 01 a0 ff.');
+  return btoa(hex.replace(/../g, (digits) => String.fromCharCode(Number.parseInt(digits, 16))));
+}
+
 export function draftOf(values: Values, form: HTMLFormElement): JobDraft {
   const { jobId = newJobId(), application, text, from, group, column, sheet, encoding } = values;
   const [file, image] = ['file', 'firmware/image'].map((name) => new FormData(form).get(name) as File | null);
   return {
     job: {
       ...{ jobId, application, text, from, group, window: windowOf(values) },
+      bytes: base64OfHex(values.bytes),
       to: values.source === 'list' ? linesOf(values.to) : undefined,
       tags: tagsOf('tags', values.tags),
       priority: values.priority as InputOf<'addJob'>['priority'],
@@ -68,7 +76,8 @@ function refusalInForm(failure: Failure, draft: JobDraft): Failure {
   if (problems.length > 0) return new Failure(problems);
   if (code === 'CONFLICT') return fieldFailure('jobId', message);
   if (code === 'NOT_FOUND' && draft.job.group !== undefined) return fieldFailure('group', message);
-  if (code === 'PAYLOAD_TOO_LARGE' && !draft.recipients) return fieldFailure('text', message);
+  if (code === 'PAYLOAD_TOO_LARGE' && !draft.recipients)
+    return fieldFailure(draft.job.bytes === undefined ? 'text' : 'bytes', message);
   if (code !== 'INVALID_MSG_FORMAT' || !draft.recipients) return failure;
   return fieldFailure(message.startsWith('the text has') ? 'text' : 'file', withLabels(message));
 }

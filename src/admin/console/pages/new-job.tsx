@@ -14,7 +14,7 @@ import { formatTime } from '../times.ts';
 import { draftOf, fileLabels, type JobDraft, sendDraft } from './new-job-request.ts';
 
 const sources = { list: 'A list', file: 'A CSV or .xlsx file', group: 'A group', tags: 'Devices with tags' };
-const kinds = { text: 'A text', firmware: 'A firmware image, to LwM2M devices' };
+const kinds = { text: 'A text', bytes: 'Bytes', firmware: 'A firmware image, to LwM2M devices' };
 
 interface Checked {
   draft: JobDraft;
@@ -134,6 +134,11 @@ function PayloadFields({ kind }: { kind: string }): VNode {
           required
           hint="With a file, {Name} stands for the recipient's value in the column Name."
         />
+      </Choice>
+      <Choice isTaken={kind === 'bytes'}>
+        <Field label="Bytes" name="bytes" type="lines" rows={3} required placeholder="01 a0 ff" hint="In hex." />
+      </Choice>
+      <Choice isTaken={kind !== 'firmware'}>
         <div class="fields">
           <Field label="SMS sender" name="from" placeholder="The usual sender" />
           <Field label="Priority" name="priority" choices={{ '': 'normal', HIGH: 'high', LOW: 'low' }} />

@@ -18,8 +18,14 @@ interface Attempt {
   deliverAt?: string;
 }
 
-async function send({ type, 'to/addr': addr = '', from, payload = '' }: Values, attempt: Attempt): Promise<void> {
-  await call('send', { to: { addrType: type as keyof typeof addressTypes, addr }, from, payload, ...attempt })
+const encodings = { '': "the device's own", text: 'text', hex: 'bytes in hex', base64: 'bytes in base64' };
+
+async function send({ type, 'to/addr': addr = '', from, ...values }: Values, attempt: Attempt): Promise<void> {
+  const to = { addrType: type as keyof typeof addressTypes, addr };
+  const encoding = values.encoding as Exclude<keyof typeof encodings, ''> | undefined;
+  const typed = values.payload ?? '';
+  const payload = encoding === 'hex' || encoding === 'base64' ? typed.replace(/\s/g, '') : typed;
+  await call('send', { to, from, payload, encoding, ...attempt })
     .catch(besideField('to/addr', 'UNKNOWN_RECIPIENT', 'NO_ROUTE', 'MANDATORY_IE_INCORRECT'))
     .catch(besideField('payload', 'PAYLOAD_TOO_LARGE'));
   goTo('messages', { q: attempt.msgId });
@@ -49,6 +55,7 @@ export function Send({ query }: PageProps): VNode {
         />
         <Field label="From application" name="from" placeholder="The gateway's own id" />
         <Field label="Payload" name="payload" type="lines" verbatim required />
+        <Field label="Encoding" name="encoding" choices={encodings} />
         <Field
           label="Deliver at"
           name="deliverAt"
