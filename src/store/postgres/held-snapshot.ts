@@ -32,8 +32,9 @@ const selectHeads = `WITH RECURSIVE heads AS (
       ORDER BY slot, turn, id LIMIT 1) AS next
   ) SELECT * FROM heads LIMIT ${maxHeads + 1}`;
 
+/** With `turn = ?`, the planner could walk the primary key instead of the slots' index. */
 const selectFirstFrom =
-  'SELECT id FROM messages WHERE slot = ? AND turn = ? AND id >= ? ORDER BY slot, turn, id LIMIT 1';
+  'SELECT id FROM messages WHERE slot = ? AND (turn, id) >= (?, ?) AND turn <= ? ORDER BY turn, id LIMIT 1';
 
 const keyOf = ({ slot, turn }: ReadyHead): string => `${turn} ${slot}`;
 
@@ -122,7 +123,7 @@ export class HeldSnapshot {
     this.advanceAt = performance.now() + advanceEveryMs;
     await Promise.all(
       [...heads].map(async ([key, head]) => {
-        const first = await pipeline.get<{ id: number }>(selectFirstFrom, head.slot, head.turn, head.id);
+        const first = await pipeline.get<{ id: number }>(selectFirstFrom, head.slot, head.turn, head.id, head.turn);
         // A notification that was on its way at BEGIN may name a message before the place where this read began.
         if (heads.get(key) !== head) return;
         if (first) heads.set(key, { ...head, id: first.id });

@@ -51,8 +51,9 @@ function unchanged({ workingSet }: Transaction, rows: ReadyRow[]): ReadyMessage[
 /** Reads each turn from its head. Only PostgreSQL has heads. */
 async function readFromHeads(tx: Transaction, slot: string, heads: ReadyHead[], limit: number): Promise<ReadyRow[]> {
   if (heads.length === 0) return [];
+  // The row comparison keeps the planner on the slots' index.
   const sql = `SELECT found.* FROM json_to_recordset(?) AS head(turn bigint, id bigint), LATERAL (
-    SELECT turn, ${sizedColumns} FROM messages WHERE slot = ? AND turn = head.turn AND id >= head.id
+    SELECT turn, ${sizedColumns} FROM messages WHERE slot = ? AND (turn, id) >= (head.turn, head.id) AND turn <= head.turn
     ORDER BY slot, turn, id LIMIT ?${tx.skipLocked}) AS found LIMIT ?`;
   return tx.all<ReadyRow>(sql, JSON.stringify(heads.sort(byTurn), ['turn', 'id']), slot, limit, limit);
 }
