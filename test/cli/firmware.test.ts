@@ -118,3 +118,27 @@ test('an upload serves one job, and bad input starts nothing', async () => {
   expect((await add({ firmware: { image: await upload(Buffer.alloc(10)) } })).status).toBe(409);
   expect(await problem({ firmware, jobId: 'second' })).toBe('/firmware/image');
 });
+
+test('an earlier roll-out does not undo a later roll-out that has reached the device first', async () => {
+  const { gateway, meter, upload, add } = await start(3);
+  const [one, two, three] = [await meter('dev-1'), await meter('dev-2'), await meter('dev-3')];
+  const [older, newer] = [randomBytes(100), randomBytes(100)];
+  const outcomes = async (jobId: string) =>
+    (await gateway.admin('GET', `/jobs/${jobId}/outcomes`)).body.outcomes.map((it: any) => it.failureCause ?? it.state);
+  const startAt = new Date(Date.now() + 3_600_000).toISOString();
+  await add({ jobId: 'planned', startAt, firmware: { image: await upload(newer) } });
+  one.resultOfInstall = three.resultOfInstall = undefined;
+  await add({ jobId: 'older', maxOpen: 1, firmware: { image: await upload(older) } });
+  await one.executed.next();
+  await add({ jobId: 'newer', tags: undefined, to: ['dev-2', 'dev-3'], firmware: { image: await upload(newer) } });
+  await three.executed.next();
+  await expect.poll(() => outcomes('newer')).toEqual(['delivered', 'open']);
+  await one.restart(0, 1);
+  const passed = 'CANCELLED: by the later roll-out newer, which has reached the device first';
+  await expect.poll(() => outcomes('older')).toEqual(['delivered', passed, passed]);
+  expect([two.executed.all, three.executed.all]).toEqual([[newer], [newer]]);
+
+  // A new job goes back to the older image.
+  await add({ jobId: 'back', tags: undefined, to: ['dev-2'], firmware: { image: await upload(older) } });
+  await expect.poll(() => outcomes('back')).toEqual(['delivered']);
+});

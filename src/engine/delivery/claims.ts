@@ -109,7 +109,7 @@ async function take(
   facts: DeviceFacts | undefined,
 ): Promise<Claim | undefined> {
   const job = message.phase.name === 'ready' ? message.body.options?.job : undefined;
-  const objection = job && (await objectionOfJob(tx, job.id));
+  const objection = job && (await objectionOfJob(tx, job.id, message.body.envelope.recipient.addr));
   if (objection) {
     await apply(tx, message, objection);
     return undefined;

@@ -14,6 +14,7 @@ import { forEachLocked } from '../../store/tables/messages/locks.ts';
 import { loadMessage } from '../../store/tables/messages/queries.ts';
 import { apply } from '../apply.ts';
 import { forgetsValues } from './feeding.ts';
+import { laterRollOut } from './roll-outs.ts';
 
 /** Resuming a job wakes its messages. This wait ends only for a message that the review has missed. */
 const pausedRecheckMs = 600_000;
@@ -35,11 +36,13 @@ async function isAtMaxOpen(tx: Transaction, { id, settings: { maxOpen }, counts 
 }
 
 /** Returns the event that keeps a job's message from being sent now, if there is one. */
-export async function objectionOfJob(tx: Transaction, id: number): Promise<LifeEvent | undefined> {
+export async function objectionOfJob(tx: Transaction, id: number, recipient: string): Promise<LifeEvent | undefined> {
   const job = await jobOfClaims(tx, id);
   if (!job) return { type: 'cancelled', by: 'the loss of its job' };
   if (job.status === 'cancelled' || job.status === 'discarded' || (job.owner && hasEnded(tx.policy, job.owner)))
     return cancellationBy(job);
+  const later = await laterRollOut(tx, job, recipient);
+  if (later) return { type: 'cancelled', by: `the later roll-out ${later.jobId}, which has reached the device first` };
   const postponed = (until: number, reason: string): LifeEvent => ({ type: 'postponed', until, reason });
   if (job.status === 'paused') return postponed(tx.now + pausedRecheckMs, 'while its job is paused');
   const opensAt = await tx.batch.memo(`window of job ${id}`, async () => nextOpening(job.settings.window, tx.now));

@@ -78,6 +78,19 @@ export async function isRecipientOf(tx: Transaction, job: number, recipient: str
   return (await tx.get(sql, job, recipient)) !== undefined;
 }
 
+export async function findRecipient(
+  tx: Transaction,
+  job: number,
+  recipient: string,
+): Promise<JobRecipient | undefined> {
+  const row = await tx.get<RecipientRow>(
+    'SELECT * FROM job_recipients WHERE job = ? AND recipient = ?',
+    job,
+    recipient,
+  );
+  return row && toRecipient(row);
+}
+
 export function addRecipients(tx: SqlWriter, job: number, all: Omit<JobRecipient, 'state' | 'retries'>[]): void {
   tx.runMany(
     insert,

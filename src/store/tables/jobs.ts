@@ -3,7 +3,7 @@
 
 import { type JobCounter, jobCounters } from '../../core/jobs/messages.ts';
 import { withCurrentStatus } from '../../core/jobs/status.ts';
-import { type Job, type JobStatus, openOf } from '../../core/model/job.ts';
+import { firmwareOf, type Job, type JobStatus, openOf } from '../../core/model/job.ts';
 import type { Owner } from '../../core/model/owner.ts';
 import type { Transaction } from '../commit/transaction.ts';
 import type { Parameter, SqlWriter } from '../sql.ts';
@@ -88,6 +88,13 @@ export function pageOfJobs(tx: Transaction, before: number, limit: number, appli
 
 export function pausedJobs(tx: Transaction, limit: number): Promise<StoredJob[]> {
   return selectWhere(tx, "status = 'paused' ORDER BY id DESC LIMIT ?", limit);
+}
+
+/** The search in the text only saves reading the owner's other jobs. */
+export async function firmwareJobsOf(tx: Transaction, owner: Owner | undefined): Promise<StoredJob[]> {
+  const condition = 'owner = ? AND generation = ? AND name IS NOT NULL AND detail LIKE ?';
+  const found = await selectWhere(tx, condition, owner?.id ?? '', owner?.generation ?? 0, '%"firmware"%');
+  return found.filter(({ settings }) => firmwareOf(settings));
 }
 
 export async function jobsDueBy(tx: Transaction, time: number): Promise<{ id: number; owner: string }[]> {
