@@ -39,3 +39,20 @@ test('neither a timer nor an unconfirmed recall frees a message', () => {
   const recalling: MessageRecord = { ...submitted, phase: { name: 'recalling', owner: 'a' } };
   expect(phaseAfter(recalling, { type: 'settled', settlement })).toBe('awaiting-receipt');
 });
+
+test.each([
+  { receipt: { type: 'recalled' }, idempotent: true },
+  { receipt: { type: 'failed', code: 'DELIVERY_FAILED', reason: 'undeliverable' }, idempotent: false },
+])("a late answer does not revive an id after that id's receipt said $receipt.type", ({ receipt, idempotent }) => {
+  const policy: any = { limits, retry, queues: { rich: { ...queue, idempotent } } };
+  const refs = [{ adapter: 'rich', ref: 'ended', part: 0 }];
+  const sent = { ...submitted, delivery: { ...submitted.delivery, refs } };
+  const { record } = transition(sent, { type: 'receipt', part: 0, result: receipt } as any, { now: 100, policy });
+  const waiting: MessageRecord = { ...record, phase: { name: 'waiting' }, place: 2 };
+  const answer = (ref: string) => {
+    const result = { part: 0, count: 1, outcome: { type: 'submitted', ref } };
+    return { type: 'settled', settlement: { id: 1, owner: 'a', attempt: -1, queue: 'rich', result } };
+  };
+  expect(phaseAfter(waiting, answer('ended'), { idempotent })).toBe('waiting');
+  expect(phaseAfter(waiting, answer('another'), { idempotent })).toBe('awaiting-receipt');
+});

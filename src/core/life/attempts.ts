@@ -11,7 +11,7 @@ import { backOff, type Draft, expired, failed, isBoundToRoute, note, routing } f
 import type { Continuation, EventOf, Settlement } from './events.ts';
 import { generationToAnswer } from './ownership.ts';
 import { countLatePart } from './extra-parts.ts';
-import { forgetParts, leaveRoute, phaseIfAccepted, recordPart, worseOf } from './parts.ts';
+import { forgetParts, isRetiredRef, leaveRoute, phaseIfAccepted, recordPart, worseOf } from './parts.ts';
 import { endRecall, recallAgain } from './recalls.ts';
 import { phaseAtClosedWindow } from './route-choice.ts';
 import { mustNotBeResent } from './restores.ts';
@@ -143,6 +143,8 @@ function onLateAnswer(draft: Draft, phase: Phase, queue: string, result: NonNull
     return phase;
   }
   if (outcome.type !== 'submitted' && outcome.type !== 'delivered') return phase;
+  // A retired id has had its final receipt or was given up, so the message must not wait for that id again.
+  if (outcome.type === 'submitted' && isRetiredRef(draft, outcome.ref)) return phase;
   recordPart(draft, part, count, outcome);
   openConversation(draft);
   return phase.name === 'sending' ? phase : (phaseIfAccepted(draft, phase) ?? phase);

@@ -37,6 +37,10 @@ export function retireRefs({ delivery }: Draft, part?: number): void {
   delivery.refs = delivery.refs?.map((ref) => ((part ?? ref.part) === ref.part ? { ...ref, part: -1 } : ref));
 }
 
+export function isRetiredRef({ delivery: { refs = [], route } }: Draft, ref: string): boolean {
+  return refs.some((known) => known.adapter === route.adapter && known.ref === ref && known.part === -1);
+}
+
 export function forgetParts(draft: Draft): void {
   addExtraParts(draft, acceptedParts(draft.delivery));
   draft.delivery.parts = draft.delivery.sender = undefined;
