@@ -76,7 +76,9 @@ class GroupCommit {
     if (this.isMultiTenant && isUrgent({ name, request })) this.lastUrgentAt = this.ticks;
     return new Promise((resolve, reject) => {
       this.waiting.add({ name, request, createdAtTick: this.ticks, resolve, reject });
-      this.schedule();
+      // A dispatcher claims at the end of a turn of the event loop. Sent at once, the claim shares that turn's commit.
+      if (name === 'claim' && this.overlapsBatches) this.commitWaiting();
+      else this.schedule();
     });
   }
 
@@ -115,6 +117,10 @@ class GroupCommit {
 
   get isHung(): boolean {
     return this.committing.length > 0 && this.ticks - this.lastEndAt >= stallTicks;
+  }
+
+  private get overlapsBatches(): boolean {
+    return this.database.batchesAtOnce !== undefined;
   }
 
   private get isIdle(): boolean {
@@ -188,7 +194,7 @@ class GroupCommit {
     if (deferred.length > 0) this.waiting.putBack(deferred);
     // A database that runs one batch at a time waits for the calls that these answers trigger, above all the next
     // claims. A message that is claimed in the commit that makes it ready saves one write.
-    if (this.database.batchesAtOnce !== undefined) this.commitWaiting();
+    if (this.overlapsBatches) this.commitWaiting();
     else this.schedule();
     this.answer(batch, result);
     if (this.isIdle) this.onIdle?.();
