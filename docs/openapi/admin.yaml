@@ -3310,7 +3310,143 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Job'
+                type: object
+                properties:
+                  jobId:
+                    type: string
+                  application:
+                    description: Absent if the job is the operator's.
+                    type: string
+                  state:
+                    type: string
+                    enum:
+                      - scheduled
+                      - running
+                      - paused
+                      - done
+                      - cancelled
+                  total:
+                    type: integer
+                  waiting:
+                    type: integer
+                    description: The recipients whose message has not been made yet.
+                  open:
+                    type: integer
+                    description: The messages that have no final outcome yet.
+                  delivered:
+                    type: integer
+                  failed:
+                    type: integer
+                  reason:
+                    description: Why the job is paused or cancelled.
+                    type: string
+                  waitingFor:
+                    description: What holds the job up at the moment.
+                    type: string
+                    enum:
+                      - start
+                      - window
+                      - quota
+                      - queues
+                      - maxOpen
+                  nextAt:
+                    description: When the job starts, or its window opens.
+                    type: string
+                    format: date-time
+                  estimate:
+                    type: object
+                    properties:
+                      recipients:
+                        type: integer
+                      duplicates:
+                        type: integer
+                        description: The entries that named a recipient again, and were left out.
+                      smsRecipients:
+                        type: integer
+                        description: The recipients whose first route is an SMS route.
+                      smsParts:
+                        type: integer
+                    required:
+                      - recipients
+                      - duplicates
+                      - smsRecipients
+                      - smsParts
+                  createdAt:
+                    type: string
+                    format: date-time
+                  endedAt:
+                    type: string
+                    format: date-time
+                  msgId:
+                    type: string
+                  group:
+                    type: string
+                  tags:
+                    type: object
+                    propertyNames:
+                      type: string
+                    additionalProperties:
+                      type: string
+                  file:
+                    type: string
+                  firmware:
+                    type: object
+                    properties:
+                      size:
+                        type: integer
+                      sha256:
+                        type: string
+                      method:
+                        type: string
+                    required:
+                      - size
+                      - sha256
+                  startAt:
+                    type: string
+                    format: date-time
+                  rate:
+                    type: number
+                  window:
+                    type: object
+                    properties:
+                      from:
+                        type: string
+                      to:
+                        type: string
+                      timeZone:
+                        type: string
+                    required:
+                      - from
+                      - to
+                      - timeZone
+                  stopAfterFailures:
+                    type: integer
+                  maxOpen:
+                    type: integer
+                  priority:
+                    type: string
+                    enum:
+                      - HIGH
+                      - MIDDLE
+                      - LOW
+                  expiresAt:
+                    type: string
+                    format: date-time
+                  repeated:
+                    description: An earlier request has added this job, so nothing new was started.
+                    type: boolean
+                    const: true
+                required:
+                  - jobId
+                  - state
+                  - total
+                  - waiting
+                  - open
+                  - delivered
+                  - failed
+                  - estimate
+                  - createdAt
+                  - msgId
         default:
           $ref: '#/components/responses/Problem'
     get:
@@ -6240,7 +6376,143 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Job'
+                type: object
+                properties:
+                  jobId:
+                    type: string
+                  application:
+                    description: Absent if the job is the operator's.
+                    type: string
+                  state:
+                    type: string
+                    enum:
+                      - scheduled
+                      - running
+                      - paused
+                      - done
+                      - cancelled
+                  total:
+                    type: integer
+                  waiting:
+                    type: integer
+                    description: The recipients whose message has not been made yet.
+                  open:
+                    type: integer
+                    description: The messages that have no final outcome yet.
+                  delivered:
+                    type: integer
+                  failed:
+                    type: integer
+                  reason:
+                    description: Why the job is paused or cancelled.
+                    type: string
+                  waitingFor:
+                    description: What holds the job up at the moment.
+                    type: string
+                    enum:
+                      - start
+                      - window
+                      - quota
+                      - queues
+                      - maxOpen
+                  nextAt:
+                    description: When the job starts, or its window opens.
+                    type: string
+                    format: date-time
+                  estimate:
+                    type: object
+                    properties:
+                      recipients:
+                        type: integer
+                      duplicates:
+                        type: integer
+                        description: The entries that named a recipient again, and were left out.
+                      smsRecipients:
+                        type: integer
+                        description: The recipients whose first route is an SMS route.
+                      smsParts:
+                        type: integer
+                    required:
+                      - recipients
+                      - duplicates
+                      - smsRecipients
+                      - smsParts
+                  createdAt:
+                    type: string
+                    format: date-time
+                  endedAt:
+                    type: string
+                    format: date-time
+                  msgId:
+                    type: string
+                  group:
+                    type: string
+                  tags:
+                    type: object
+                    propertyNames:
+                      type: string
+                    additionalProperties:
+                      type: string
+                  file:
+                    type: string
+                  firmware:
+                    type: object
+                    properties:
+                      size:
+                        type: integer
+                      sha256:
+                        type: string
+                      method:
+                        type: string
+                    required:
+                      - size
+                      - sha256
+                  startAt:
+                    type: string
+                    format: date-time
+                  rate:
+                    type: number
+                  window:
+                    type: object
+                    properties:
+                      from:
+                        type: string
+                      to:
+                        type: string
+                      timeZone:
+                        type: string
+                    required:
+                      - from
+                      - to
+                      - timeZone
+                  stopAfterFailures:
+                    type: integer
+                  maxOpen:
+                    type: integer
+                  priority:
+                    type: string
+                    enum:
+                      - HIGH
+                      - MIDDLE
+                      - LOW
+                  expiresAt:
+                    type: string
+                    format: date-time
+                  repeated:
+                    description: An earlier request has added this job, so nothing new was started.
+                    type: boolean
+                    const: true
+                required:
+                  - jobId
+                  - state
+                  - total
+                  - waiting
+                  - open
+                  - delivered
+                  - failed
+                  - estimate
+                  - createdAt
+                  - msgId
         default:
           $ref: '#/components/responses/Problem'
   /firmware-images:
@@ -6338,6 +6610,24 @@ components:
               - detail
               - cause
   schemas:
+    FirmwareImage:
+      type: object
+      properties:
+        id:
+          type: string
+          pattern: ^[\da-f]{24}$
+        size:
+          type: integer
+          minimum: 2
+          maximum: 67108864
+        sha256:
+          type: string
+          pattern: ^[\da-f]{64}$
+      required:
+        - id
+        - size
+        - sha256
+      additionalProperties: false
     Job:
       type: object
       properties:
@@ -6472,21 +6762,3 @@ components:
         - estimate
         - createdAt
         - msgId
-    FirmwareImage:
-      type: object
-      properties:
-        id:
-          type: string
-          pattern: ^[\da-f]{24}$
-        size:
-          type: integer
-          minimum: 2
-          maximum: 67108864
-        sha256:
-          type: string
-          pattern: ^[\da-f]{64}$
-      required:
-        - id
-        - size
-        - sha256
-      additionalProperties: false

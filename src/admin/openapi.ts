@@ -4,7 +4,7 @@ import { routedOperations } from './api/index.ts';
 import { apiRoot } from './api/routes.ts';
 import { uploadView } from './import-views.ts';
 import { uploadInput } from './upload-route.ts';
-import { jobView } from '../common/jobs/schemas.ts';
+import { addedJob } from '../common/jobs/schemas.ts';
 import { outcomesFileInput } from './job-routes.ts';
 
 const backup: DocumentedRoute = {
@@ -33,7 +33,7 @@ const jobFile: DocumentedRoute = {
     'Add a job for the recipients in a CSV file or an .xlsx workbook. The body is one line of JSON, and then the file. ' +
     'The JSON is the body of addJob without recipients, and may have name, column, sheet and encoding',
   upload: 'application/octet-stream',
-  output: jobView,
+  output: addedJob,
 };
 
 const firmwareImage: DocumentedRoute = {

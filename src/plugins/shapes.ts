@@ -10,7 +10,13 @@ const bytes = z.instanceof(Uint8Array);
 const text = z.string().optional();
 /** About 31 years, which is less than any value of `Date.now()`. */
 const milliseconds = z.number().min(0).max(1e12, 'expected a duration in milliseconds, not a point in time');
+
 const object = z.record(z.string(), z.unknown()).optional();
+const maxNetworkLength = 65_536;
+const network = object.refine(
+  (value) => JSON.stringify(value ?? {}).length <= maxNetworkLength,
+  `expected at most ${maxNetworkLength} characters as JSON`,
+);
 
 export const name = z.string().min(1).max(1000);
 
@@ -52,7 +58,7 @@ export const outcome = z.discriminatedUnion('type', [
     type: z.literal('delivered'),
     note: text,
     segments,
-    answer: z.looseObject({ text: z.string(), network: object }).optional(),
+    answer: z.looseObject({ text: z.string(), network }).optional(),
   }),
   z.looseObject({ type: z.literal('submitted'), ref: name, segments }),
   z.looseObject({ type: z.enum(['retry', 'unreachable', 'unknown']), ...setback, blame, limit: z.int().optional() }),
@@ -79,7 +85,7 @@ export const uplink = z.looseObject({
   dialled: text,
   msgId: name.optional(),
   appId: text,
-  network: object,
+  network,
   consent: z.enum(['stop', 'start']).optional(),
   completes: text,
 });

@@ -59,22 +59,12 @@ test('a campaign from a spreadsheet is checked, estimated, sent and listed', { t
     ['\ufeffId;Mobile;Name', '1;07400 100010;Ann', '2;+447400100011;Бо', '3;447400100010;Twice'].join('\r\n'),
   );
   const text = `Hi {Name}. ${'x'.repeat(80)}`;
-  const added = await cli(
-    'add',
-    text,
-    '--file',
-    file,
-    '--id',
-    'sale',
-    '--window',
-    '0:00-24:00',
-    '--time-zone',
-    'Asia/Kolkata',
-    '--wait',
-  );
+  const add = ['add', text, '--file', file, '--id', 'sale', '--window', '0:00-24:00', '--time-zone', 'Asia/Kolkata'];
+  const added = await cli(...add, '--wait');
   expect([added.stderr, added.status]).toEqual(['', 0]);
   expect(added.stdout).toContain('Added the job sale: 2 recipients, 2 by SMS in 3 parts, 1 duplicate left out.');
   expect(added.stdout).toMatch(/Progress +\[#{30}\] 100% 2 delivered, 0 failed/);
+  expect((await cli(...add)).stdout).toBe('The job sale was added earlier, and is done. Nothing new was started.\n');
   expect(smsc.submits.all.map(({ short_message: { message } }): string => message.slice(0, 6)).sort()).toEqual([
     'Hi Ann',
     'Hi Бо.',

@@ -184,6 +184,9 @@ test('the host is the exported port alone, and keeps malformed values and endles
   const host: any = await hosts.next();
   expect([host.clientService, host.sessions]).toEqual([undefined, undefined]);
   await expect(host.uplink({ address: 7, content: 'x' })).rejects.toThrow('uplink.address is not valid');
+  await expect(host.uplink({ address: '7', content: 'x', network: { modem: 'x'.repeat(65_536) } })).rejects.toThrow(
+    'uplink.network is not valid: expected at most 65536 characters',
+  );
   await expect(host.receipt({ ref: '1', result: { type: 'ok' } })).rejects.toThrow('receipt.result.type is not valid');
   await expect(host.state.put('key', 1n)).rejects.toThrow('BigInt');
   expect(() => host.link(true)).toThrow('the link state is not valid');

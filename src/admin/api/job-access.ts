@@ -2,7 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { jobId, type JobView, newJob } from '../../common/jobs/schemas.ts';
+import { type AddedJob, jobId, newJob } from '../../common/jobs/schemas.ts';
 import { toJobView } from '../../common/jobs/views.ts';
 import { identifier } from '../../common/settings.ts';
 import { currentOwner, type Owner } from '../../core/accounts/owners.ts';
@@ -43,8 +43,8 @@ export async function findJob({ jobId: id, application }: z.output<typeof oneJob
   throw conflict(`${all.map(({ owner }) => owner?.id).join(' and ')} have a job ${id}; name the application`);
 }
 
-export async function startJob(request: JobRequest, caller: Caller): Promise<JobView> {
+export async function startJob(request: JobRequest, caller: Caller): Promise<AddedJob> {
   const { job, isNew } = await runningNode(caller).addJob(request);
   if (isNew) await recordChange(caller, `added ${describeJob(job)}, for ${job.counts.total} recipients`);
-  return toJobView(job);
+  return { ...toJobView(job), repeated: isNew || request.dryRun ? undefined : true };
 }

@@ -13,7 +13,7 @@ import { type Operation, operation } from './operation.ts';
 export const addJob = operation({
   summary: 'Send one payload to many recipients',
   input: operatorsJob,
-  output: schemas.jobView,
+  output: schemas.addedJob,
   run: async (body, caller) => startJob(operatorsJobRequest(body, ownerOf(body, caller)), caller),
 });
 

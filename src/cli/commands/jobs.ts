@@ -140,7 +140,10 @@ async function startJob(admin: AdminClient, body: InputOf<'addJob'>, options: Jo
     : admin.addJobFromFile({ ...body, column, sheet, encoding }, file));
   const estimate = describeEstimate(job);
   if (dryRun) return json ? printJson(job) : print(`Nothing was started. Without --dry-run: ${estimate}.`);
-  if (!json) await print(`Added the job ${job.jobId}: ${estimate}.`);
+  const said = job.repeated
+    ? `The job ${job.jobId} was added earlier, and is ${job.state}. Nothing new was started.`
+    : `Added the job ${job.jobId}: ${estimate}.`;
+  if (!json) await print(said);
   if (json || wait) await report(admin, job, options);
 }
 

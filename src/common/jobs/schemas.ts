@@ -112,6 +112,12 @@ export const jobPage = z.object({
   limit: position.min(1).max(200).default(50),
 });
 
+export const addedJob = jobView.extend({
+  repeated: z.literal(true).optional().describe('An earlier request has added this job, so nothing new was started.'),
+});
+
+export type AddedJob = z.output<typeof addedJob>;
+
 export const jobList = z.object({ jobs: z.array(jobView), next: z.int().optional() });
 
 export const outcomeFilter = z.object({ state: z.enum(recipientStates).optional() });
