@@ -3,7 +3,7 @@
 
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
-import { tagBits } from '../../src/store/tables/device-status.ts';
+import { tagBits } from '../../src/store/tables/devices/device-status.ts';
 import { BenchedGateway } from '../rig/gateway.ts';
 import { median, rounded, seconds } from '../rig/measures.ts';
 import { Rig } from '../rig/rig.ts';

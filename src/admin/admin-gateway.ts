@@ -4,7 +4,7 @@ import { describeShortage } from '../core/intake/disk-space.ts';
 import type { Submit } from '../core/intake/submission.ts';
 import type { GroupsOfFile } from '../core/model/group.ts';
 import type { AdapterType, LinkState } from '../core/ports/adapter.ts';
-import type { ImportProblem, ImportRow } from '../core/ports/imports.ts';
+import type { ImportProblem, ImportRow } from '../core/ports/operations/imports.ts';
 import type { Log } from '../core/ports/log.ts';
 import type { DevicePattern } from '../core/devices/patterns.ts';
 import type { Policy } from '../core/model/policy.ts';

@@ -4,11 +4,11 @@
 
 import { randomUUID } from 'node:crypto';
 import type { MessageFilter } from '../core/model/message-filter.ts';
-import type { MessageCounts } from '../core/ports/message-counts.ts';
+import type { MessageCounts } from '../core/ports/operations/message-counts.ts';
 import { PeriodicTask } from '../core/runtime/periodic-task.ts';
 import { within } from '../core/util/deadline.ts';
 import type { Log } from '../core/ports/log.ts';
-import type { RecordPage } from '../core/ports/record-pages.ts';
+import type { RecordPage } from '../core/ports/operations/record-pages.ts';
 import type { Records, StoreEvent } from '../core/ports/store.ts';
 import { isCharted } from './activity.ts';
 import { countInPages } from './message-counts.ts';

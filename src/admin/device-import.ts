@@ -2,7 +2,7 @@
 
 import { Problem } from '../common/problem.ts';
 import { emptySummary } from '../core/devices/import-summary.ts';
-import type { ImportProblem } from '../core/ports/imports.ts';
+import type { ImportProblem } from '../core/ports/operations/imports.ts';
 import type { ColumnMapping, ImportView, RawImportRow } from './import-views.ts';
 
 export type DeviceRows = AsyncIterable<RawImportRow | ImportProblem>;

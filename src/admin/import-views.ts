@@ -1,7 +1,7 @@
 // The schemas of an import's options, rows and results.
 
 import { z } from 'zod';
-import { exampleKinds } from '../core/ports/imports.ts';
+import { exampleKinds } from '../core/ports/operations/imports.ts';
 
 export const rawImportRow = z.object({
   row: z.int().describe("The entry's row or line in the file, for error messages."),

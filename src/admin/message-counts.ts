@@ -1,7 +1,7 @@
 // Adds up the pages of a count. The admin API, the commands and the console share this module.
 
 import type { State } from '../core/model/message.ts';
-import type { MessageCount, MessageCounts, StateCounts } from '../core/ports/message-counts.ts';
+import type { MessageCount, MessageCounts, StateCounts } from '../core/ports/operations/message-counts.ts';
 
 export type Count = Omit<MessageCount, 'intervals'>;
 

@@ -1,6 +1,6 @@
 // The sums and the CSV columns of the usage. The admin API, the commands and the console share this module.
 
-import type { UsageSums } from '../core/ports/usage-reports.ts';
+import type { UsageSums } from '../core/ports/operations/usage-reports.ts';
 
 export const noUsage: UsageSums = { messages: 0, parts: 0, bytes: 0, carrierParts: 0 };
 

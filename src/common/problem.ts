@@ -4,9 +4,9 @@ import { STATUS_CODES } from 'node:http';
 import type { Middleware } from 'koa';
 import { type Acceptance, refusedFields } from '../core/intake/acceptance.ts';
 import { failureCause } from '../core/model/failure.ts';
-import { type JobRefusal, JobRefused } from '../core/ports/jobs.ts';
+import { type JobRefusal, JobRefused } from '../core/ports/operations/jobs.ts';
 import type { Log } from '../core/ports/log.ts';
-import { Denied } from '../core/ports/parties.ts';
+import { Denied } from '../core/ports/operations/parties.ts';
 import { StoreUnavailable } from '../core/ports/store.ts';
 
 export interface InvalidParam {

@@ -1,6 +1,6 @@
 // Reads every decoder script that the configuration file names. An imported device may have only one of these scripts.
 
-import type { ImportProblem, ImportRow } from '../core/ports/imports.ts';
+import type { ImportProblem, ImportRow } from '../core/ports/operations/imports.ts';
 import { describeError } from '../core/ports/log.ts';
 import type { Script } from '../decoders/runs.ts';
 import { type DecoderScripts, notAmongScripts, readScript, scriptsAt } from '../decoders/scripts.ts';

@@ -5,7 +5,7 @@ import type { RawImportRow } from '../admin/import-views.ts';
 import { identifier } from '../common/settings.ts';
 import { RouteProblem } from '../core/model/device.ts';
 import { payloadEncodings } from '../core/model/payload.ts';
-import type { ImportProblem, ImportRow } from '../core/ports/imports.ts';
+import type { ImportProblem, ImportRow } from '../core/ports/operations/imports.ts';
 import { type Adapters, checkRoute, deviceProfile, routeEntry } from './devices.ts';
 import { judgeAddress } from './implausible-addresses.ts';
 import { check } from './typed-values.ts';

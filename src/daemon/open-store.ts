@@ -7,9 +7,9 @@ import type { OnProgress } from '../store/migrations/format-1.ts';
 import type { MigrationResult } from '../store/migrations/move-to-postgres.ts';
 import { databaseFile, openSqliteStore } from '../store/sqlite/index.ts';
 
-export { compactStore } from '../store/sqlite/compact.ts';
+export { compactStore } from '../store/sqlite/maintenance/compact.ts';
 export { DataDirInUse } from '../store/sqlite/index.ts';
-export { restoreBackup } from '../store/sqlite/restore.ts';
+export { restoreBackup } from '../store/sqlite/maintenance/restore.ts';
 
 async function openSqlite({ gateway, policy }: Config, onUpgrade?: OnProgress): Promise<Store> {
   const store = await openSqliteStore(gateway.dataDir, onUpgrade);

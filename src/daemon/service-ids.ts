@@ -8,7 +8,7 @@ import { identifier } from '../common/settings.ts';
 import { checkImportRow } from '../config/import-rows.ts';
 import type { Config } from '../config/load.ts';
 import type { Route } from '../core/model/device.ts';
-import type { ImportProblem } from '../core/ports/imports.ts';
+import type { ImportProblem } from '../core/ports/operations/imports.ts';
 import { describeError } from '../core/ports/log.ts';
 import type { Records } from '../core/ports/store.ts';
 import {

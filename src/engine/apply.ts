@@ -18,7 +18,7 @@ import { makeLaneHeadDue, saveMessage } from '../store/tables/messages/saving.ts
 import { laneHeads } from '../store/tables/messages/sub-lanes.ts';
 import type { Transaction } from '../store/commit/transaction.ts';
 import { addDeadLetter } from '../store/tables/dead-letters.ts';
-import { loadDevice } from '../store/tables/devices.ts';
+import { loadDevice } from '../store/tables/devices/devices.ts';
 import { followMessage } from '../store/tables/job-recipients.ts';
 import { liveNodes } from '../store/tables/nodes.ts';
 import { mayBeSuccessor, possiblySent } from '../core/life/restores.ts';

@@ -1,6 +1,6 @@
 import type { Lookups } from '../core/accounts/ids.ts';
 import type { Transaction } from '../store/commit/transaction.ts';
-import { loadByAddress, loadDevice } from '../store/tables/devices.ts';
+import { loadByAddress, loadDevice } from '../store/tables/devices/devices.ts';
 import { readRecord } from '../store/tables/records.ts';
 
 /** The reads that the core's rules about ids and addresses need, inside a transaction. */

@@ -1,10 +1,10 @@
 import type { ClaimRequest, StoreOperations } from '../core/ports/store.ts';
 import type { Call } from '../store/commit/database.ts';
 import type { Transaction } from '../store/commit/transaction.ts';
-import { deviceSearch } from '../store/tables/device-search.ts';
+import { deviceSearch } from '../store/tables/devices/device-search.ts';
 import { aggregates } from './delivery/aggregates.ts';
 import { blockList } from './intake/block-list.ts';
-import { charges } from '../store/tables/charges.ts';
+import { charges } from '../store/tables/usage/charges.ts';
 import { claims, readAheadForClaims } from './delivery/claims.ts';
 import { deviceEdit } from './devices/edit.ts';
 import { devices } from './devices/devices.ts';

@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import type { Device } from '../core/model/device.ts';
 import type { DatabaseAddress } from './postgres/address.ts';
-import { toStagedDevice } from './tables/devices.ts';
+import { toStagedDevice } from './tables/devices/devices.ts';
 import { orUndefined } from './tables/repair/unreadable.ts';
 import { databaseFile } from './sqlite/files.ts';
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { seeded } from '../../bench/support/seeded.ts';
-import { UnusedBytes } from '../../src/store/sqlite/unused-bytes.ts';
+import { UnusedBytes } from '../../src/store/sqlite/disk/unused-bytes.ts';
 import { fuzzParameters } from '../support/fuzz.ts';
 import { tempDir } from '../support/resources.ts';
 import { textsInFiles } from '../support/stored-bytes.ts';

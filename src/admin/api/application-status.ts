@@ -1,6 +1,6 @@
 // Each application's part of `status`: its limits, and what it has used today.
 
-import { dayOf } from '../../core/ports/application-usage.ts';
+import { dayOf } from '../../core/ports/operations/application-usage.ts';
 import type { AdminGateway } from '../admin-gateway.ts';
 import type { StatusView } from '../views.ts';
 

@@ -8,7 +8,7 @@ import { type InvalidParam, Problem } from '../../common/problem.ts';
 import { identifier } from '../../common/settings.ts';
 import { targetsScope } from '../../core/accounts/scopes.ts';
 import { isBelow } from '../../core/accounts/url-prefixes.ts';
-import type { Ending } from '../../core/ports/parties.ts';
+import type { Ending } from '../../core/ports/operations/parties.ts';
 import type { RecordAddress } from '../../core/ports/store.ts';
 import { describeDifferences } from '../../core/util/differences.ts';
 import { applicationQueue } from '../../core/model/message.ts';

@@ -6,7 +6,7 @@ import { identifier } from '../../common/settings.ts';
 import { serializeDevice } from '../../core/devices/serialize.ts';
 import { type Device, lookupKeys, type Route, routeKey } from '../../core/model/device.ts';
 import { payloadEncodings } from '../../core/model/payload.ts';
-import type { ImportProblem } from '../../core/ports/imports.ts';
+import type { ImportProblem } from '../../core/ports/operations/imports.ts';
 import { delay } from '../../core/util/deadline.ts';
 import { pathOfDeviceProblem } from '../device-problems.ts';
 import { recordChange } from './changes.ts';

@@ -6,7 +6,7 @@ import { duration, tagTexts } from '../../common/settings.ts';
 import { type DeviceOrder, type FoundDevices, maxCounted, searchDevices } from '../../core/devices/device-list.ts';
 import { asTyped } from '../../core/util/any-case.ts';
 import { deviceStates } from '../../core/model/device-status.ts';
-import type { DeviceFilter, DevicePosition } from '../../core/ports/device-status.ts';
+import type { DeviceFilter, DevicePosition } from '../../core/ports/operations/device-status.ts';
 import { deviceView } from '../views.ts';
 import { toViewWithStatus, withReconcileTasks } from './device-view.ts';
 import { type Caller, operation, pageSize } from './operation.ts';

@@ -4,7 +4,7 @@ import { Problem } from '../../common/problem.ts';
 import { holdersOf } from '../../core/accounts/ids.ts';
 import { storeLookups } from '../../core/accounts/store-lookups.ts';
 import { candidateByAddress } from '../../core/devices/patterns.ts';
-import type { NamedDevices } from '../../core/ports/device-search.ts';
+import type { NamedDevices } from '../../core/ports/operations/device-search.ts';
 import { mapInPages } from '../../core/util/pages.ts';
 import { type Caller, hasPattern } from './operation.ts';
 

@@ -3,7 +3,7 @@
 import { formatDuration } from '../../common/notation.ts';
 import { stateOfRoute } from '../../core/devices/states.ts';
 import type { StoredDevice } from '../../core/model/device.ts';
-import type { DeviceWithStatus } from '../../core/ports/device-status.ts';
+import type { DeviceWithStatus } from '../../core/ports/operations/device-status.ts';
 import { type DeviceView, isoTime } from '../views.ts';
 import type { Caller } from './operation.ts';
 

@@ -3,7 +3,7 @@
 
 import { z } from 'zod';
 import { type Device, type Route, routeKey } from '../../core/model/device.ts';
-import type { ImportProblem, ImportRow } from '../../core/ports/imports.ts';
+import type { ImportProblem, ImportRow } from '../../core/ports/operations/imports.ts';
 import type { AdminGateway } from '../admin-gateway.ts';
 
 export const routeEdit = z.object({

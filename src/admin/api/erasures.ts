@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { Problem } from '../../common/problem.ts';
 import { identifier } from '../../common/settings.ts';
 import { advanceErasure } from '../../core/erasure/advance.ts';
-import { type Erasure, erasuresScope } from '../../core/ports/erasures.ts';
+import { type Erasure, erasuresScope } from '../../core/ports/operations/erasures.ts';
 import { delay } from '../../core/util/deadline.ts';
 import { isoTime } from '../views.ts';
 import { auditRecord, logChange } from './changes.ts';

@@ -3,7 +3,13 @@
 
 import { randomUUID } from 'node:crypto';
 import { emptySummary } from '../../core/devices/import-summary.ts';
-import type { ImportNote, ImportProblem, ImportRow, ImportStep, ImportStepResult } from '../../core/ports/imports.ts';
+import type {
+  ImportNote,
+  ImportProblem,
+  ImportRow,
+  ImportStep,
+  ImportStepResult,
+} from '../../core/ports/operations/imports.ts';
 import { delay } from '../../core/util/deadline.ts';
 import { type ImportSteps, ProblemList } from '../device-import.ts';
 import type { ImportView, RawImportRow } from '../import-views.ts';

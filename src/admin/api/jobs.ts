@@ -4,7 +4,7 @@ import { z } from 'zod';
 import * as schemas from '../../common/jobs/schemas.ts';
 import { ofJob, outcomesOf, retryFailed, toJobView } from '../../common/jobs/views.ts';
 import { identifier } from '../../common/settings.ts';
-import { unlessRefused } from '../../core/ports/jobs.ts';
+import { unlessRefused } from '../../core/ports/operations/jobs.ts';
 import { recordChange } from './changes.ts';
 import { operatorsJobRequest } from './firmware.ts';
 import { describeJob, findJob, oneJob, operatorsJob, ownerOf, startJob } from './job-access.ts';

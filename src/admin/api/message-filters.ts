@@ -10,7 +10,7 @@ import { queueOfArea } from '../../core/intake/locate.ts';
 import { type FailureCode, failureCodes } from '../../core/model/failure.ts';
 import { finalStates, openStates, type State } from '../../core/model/message.ts';
 import type { FilteredDevice, MessageFilter } from '../../core/model/message-filter.ts';
-import type { NamedDevices } from '../../core/ports/device-search.ts';
+import type { NamedDevices } from '../../core/ports/operations/device-search.ts';
 import { asTyped } from '../../core/util/any-case.ts';
 import { devicesNamed } from './device-names.ts';
 import type { Caller } from './operation.ts';

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { Problem } from '../../common/problem.ts';
 import { isCovered } from '../../core/devices/patterns.ts';
 import { listedInFile } from '../../core/model/group.ts';
-import type { Ending } from '../../core/ports/parties.ts';
+import type { Ending } from '../../core/ports/operations/parties.ts';
 import type { Activity } from '../activity.ts';
 import type { AdminGateway, RunningNode, BuiltinServerConfig } from '../admin-gateway.ts';
 import type { DayActivity } from '../day-activity.ts';

@@ -2,9 +2,9 @@
 
 import { z } from 'zod';
 import { identifier } from '../../common/settings.ts';
-import { dayOf } from '../../core/ports/application-usage.ts';
+import { dayOf } from '../../core/ports/operations/application-usage.ts';
 import type { Store } from '../../core/ports/store.ts';
-import type { UsageKey, UsageSums } from '../../core/ports/usage-reports.ts';
+import type { UsageKey, UsageSums } from '../../core/ports/operations/usage-reports.ts';
 import { addUsage, noUsage, type UsageGrouping } from '../usage-sums.ts';
 import { usageView } from '../views.ts';
 import { resolveDeviceId } from './device-names.ts';

@@ -7,7 +7,7 @@ import { msgIdOf, recipientOf } from '../../core/jobs/messages.ts';
 import { shownStateOf } from '../../core/jobs/status.ts';
 import { firmwareOf, type Job, openOf, type RecipientState } from '../../core/model/job.ts';
 import type { Policy } from '../../core/model/policy.ts';
-import { type Jobs, type OfJob, unlessRefused } from '../../core/ports/jobs.ts';
+import { type Jobs, type OfJob, unlessRefused } from '../../core/ports/operations/jobs.ts';
 import { csvLine } from '../csv-output.ts';
 import { outcomeColumns, outcomeRow } from './outcome-rows.ts';
 import type { jobOutcomes, JobView, outcomePage } from './schemas.ts';

@@ -1,7 +1,7 @@
 // Converts a table's row of cells to a device's routes.
 
 import { type ColumnMapping, fetchedId, type RawImportRow } from '../../admin/import-views.ts';
-import type { ImportProblem } from '../../core/ports/imports.ts';
+import type { ImportProblem } from '../../core/ports/operations/imports.ts';
 import { type Cell, type CellKind, cleaned, columnName, damageIn, faultInId, standsForNothing } from './cells.ts';
 import { idPlaceholder, type Layout, layoutOf } from './mapping.ts';
 

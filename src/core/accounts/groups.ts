@@ -4,7 +4,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { NewMessage } from '../intake/submission.ts';
-import type { CopyPage } from '../ports/copy-pages.ts';
+import type { CopyPage } from '../ports/operations/copy-pages.ts';
 import { collectRecords, durableState, type ReadRecord, recordReader } from '../ports/durable-state.ts';
 import { announcementOf, type Announcer } from './announcements.ts';
 import { eventsAbout, type GroupEventId } from './group-events.ts';
@@ -18,7 +18,7 @@ import {
   type StoredGroup,
 } from '../model/group.ts';
 import type { Policy } from '../model/policy.ts';
-import { Denied, type Parties, type RecordLimit, unlessDenied } from '../ports/parties.ts';
+import { Denied, type Parties, type RecordLimit, unlessDenied } from '../ports/operations/parties.ts';
 import type { RecordAddress, Records } from '../ports/store.ts';
 import { isAllowed } from '../util/wildcards.ts';
 import { type Owner, rightsOf } from './owners.ts';

@@ -2,7 +2,7 @@
 
 import type { DurableState } from '../ports/adapter.ts';
 import { durableState } from '../ports/durable-state.ts';
-import type { StoredApplication, StoredToken } from '../ports/parties.ts';
+import type { StoredApplication, StoredToken } from '../ports/operations/parties.ts';
 import type { Records } from '../ports/store.ts';
 import { generationsScope } from './owners.ts';
 import { applicationsScope, revisionRecord } from './scopes.ts';

@@ -2,7 +2,7 @@
 // contact is stored within a second. Its further contacts only change a number in memory, which is stored once a minute.
 
 import type { Policy } from '../model/policy.ts';
-import type { DeviceStatuses } from '../ports/device-status.ts';
+import type { DeviceStatuses } from '../ports/operations/device-status.ts';
 import type { Log } from '../ports/log.ts';
 import { StoreUnavailable } from '../ports/store.ts';
 import { PeriodicTask } from '../runtime/periodic-task.ts';

@@ -1,6 +1,6 @@
 // Finds one page of the devices that match a filter, and counts the matches. The work is done in many short store calls.
 
-import type { DeviceFilter, DevicePosition, DeviceScan, DeviceStatuses } from '../ports/device-status.ts';
+import type { DeviceFilter, DevicePosition, DeviceScan, DeviceStatuses } from '../ports/operations/device-status.ts';
 import { compareIds } from '../util/id-order.ts';
 
 export type DeviceOrder = 'id' | 'oldest contact' | 'newest contact';

@@ -3,7 +3,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Device } from '../model/device.ts';
-import type { FileDevices } from '../ports/file-devices.ts';
+import type { FileDevices } from '../ports/operations/file-devices.ts';
 import { delay } from '../util/deadline.ts';
 import { firstPage } from '../util/pages.ts';
 import { serializeDevice } from './serialize.ts';

@@ -2,7 +2,7 @@
 
 import { type Device, type Route, routeKey, type StoredDevice } from '../model/device.ts';
 import { hasTags } from '../model/tags.ts';
-import type { ImportProblem, ImportRow, ImportSummary } from '../ports/imports.ts';
+import type { ImportProblem, ImportRow, ImportSummary } from '../ports/operations/imports.ts';
 import { takenById } from './sources.ts';
 
 /** How far `verify` or `activate` has checked the staged rows. */

@@ -1,7 +1,7 @@
 // Compares the devices of an import with the stored devices, and counts what the import changes.
 
 import { type Device, type Route, routeKey } from '../model/device.ts';
-import type { ImportExample, ImportSummary } from '../ports/imports.ts';
+import type { ImportExample, ImportSummary } from '../ports/operations/imports.ts';
 import { describeDifferences, isSameJson } from '../util/differences.ts';
 import { formatDuration } from '../util/durations.ts';
 

@@ -1,4 +1,4 @@
-import type { Erasures, FileOverwriting } from '../ports/erasures.ts';
+import type { Erasures, FileOverwriting } from '../ports/operations/erasures.ts';
 
 /** Does the next piece of any erasure that is under way. Returns whether more can be done at once. */
 export async function advanceErasure(store: Erasures & FileOverwriting): Promise<boolean> {

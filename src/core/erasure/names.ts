@@ -1,6 +1,6 @@
 // Recognises a subscriber's ids and addresses in stored values, and replaces them by a pseudonym.
 
-import type { Subscriber } from '../ports/erasures.ts';
+import type { Subscriber } from '../ports/operations/erasures.ts';
 
 const phoneNumber = /^\+[1-9]\d{6,14}$/;
 

@@ -4,7 +4,7 @@
 import { blockListScope } from '../model/block-list.ts';
 import { setAsideContentScope, setAsideScope } from '../model/set-aside.ts';
 import { chfRetryScope } from '../ports/chf-progress.ts';
-import { erasuresScope } from '../ports/erasures.ts';
+import { erasuresScope } from '../ports/operations/erasures.ts';
 import { sessionScope } from '../ports/saved-sessions.ts';
 import { type Names, stringsIn } from './names.ts';
 

@@ -8,7 +8,7 @@ import type { Owner } from '../model/owner.ts';
 import type { Policy } from '../model/policy.ts';
 import { tagList, type Tags } from '../model/tags.ts';
 import type { ReadRecord } from '../ports/durable-state.ts';
-import type { JobRefusal } from '../ports/jobs.ts';
+import type { JobRefusal } from '../ports/operations/jobs.ts';
 import type { Store } from '../ports/store.ts';
 import { isAllowed } from '../util/wildcards.ts';
 

@@ -12,7 +12,7 @@ import type { Policy } from '../model/policy.ts';
 import type { StoredPayload } from '../model/stored-payload.ts';
 import { storePayload } from '../payloads/upload.ts';
 import { recordReader } from '../ports/durable-state.ts';
-import { type JobProblem, type JobRefusal, JobRefused, unlessRefused } from '../ports/jobs.ts';
+import { type JobProblem, type JobRefusal, JobRefused, unlessRefused } from '../ports/operations/jobs.ts';
 import type { Store } from '../ports/store.ts';
 import { devicesWithTags, groupToWriteTo, membersOf } from './audience.ts';
 import { messageFor, payloadFor } from './messages.ts';

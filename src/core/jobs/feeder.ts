@@ -4,7 +4,7 @@
 import type { Submit } from '../intake/submission.ts';
 import type { Job } from '../model/job.ts';
 import type { Policy } from '../model/policy.ts';
-import type { JobStep, Jobs, OfJob } from '../ports/jobs.ts';
+import type { JobStep, Jobs, OfJob } from '../ports/operations/jobs.ts';
 import type { Log } from '../ports/log.ts';
 import { TaskHealth } from '../runtime/failing-tasks.ts';
 import { PeriodicTask } from '../runtime/periodic-task.ts';

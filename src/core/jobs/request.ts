@@ -5,7 +5,7 @@ import { checkNetworkOptions, type NetworkRules } from '../intake/network-option
 import { refusalOfSender } from '../intake/senders.ts';
 import type { Job, JobSettings } from '../model/job.ts';
 import type { Policy } from '../model/policy.ts';
-import type { JobProblem, JobRefusal } from '../ports/jobs.ts';
+import type { JobProblem, JobRefusal } from '../ports/operations/jobs.ts';
 import { nextDeparture } from './status.ts';
 
 /** One entry of a list, or one row of a file. `param` names the entry in an error. */

@@ -1,7 +1,7 @@
 // What a job's counts and the time mean for its status, and what pause, resume and cancel do to the job.
 
 import { type Job, type jobStates, type JobWait, openOf } from '../model/job.ts';
-import type { JobRefusal } from '../ports/jobs.ts';
+import type { JobRefusal } from '../ports/operations/jobs.ts';
 import { failuresLeft, roomInQueues, roomUnderMaxOpen } from './pace.ts';
 import { nextOpening } from './window.ts';
 

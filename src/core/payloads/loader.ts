@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { Refusal } from '../model/failure.ts';
 import { chunkSize, type StoredPayload } from '../model/stored-payload.ts';
-import type { StoredPayloads } from '../ports/stored-payloads.ts';
+import type { StoredPayloads } from '../ports/operations/stored-payloads.ts';
 
 /** A payload stays in memory for this long after its last load, since the next message of its job may follow. */
 const keptMs = 10_000;

@@ -8,7 +8,7 @@ import {
   maxStoredPayloadSize,
   type StoredPayload,
 } from '../model/stored-payload.ts';
-import type { StoredPayloads } from '../ports/stored-payloads.ts';
+import type { StoredPayloads } from '../ports/operations/stored-payloads.ts';
 
 type Source = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 

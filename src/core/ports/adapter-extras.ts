@@ -6,7 +6,7 @@ import type { Envelope } from '../model/message.ts';
 import type { Owner } from '../model/owner.ts';
 import type { AdapterHost, AdapterType, Message, Outcome, Traits } from './adapter.ts';
 import type { ClientService } from './client-service.ts';
-import type { LongDelivery } from './long-deliveries.ts';
+import type { LongDelivery } from './operations/long-deliveries.ts';
 
 export type { ClientService };
 

@@ -1,7 +1,7 @@
 // How far the charging records have been sent to a CHF. The sender writes these records, and the store's retention and
 // a restore heed them.
 
-import type { RestoreGap } from './repairs.ts';
+import type { RestoreGap } from './operations/repairs.ts';
 import type { Records } from './store.ts';
 
 export interface ChfCursor {

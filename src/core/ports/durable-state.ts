@@ -1,5 +1,5 @@
 import type { DurableState } from './adapter.ts';
-import { maxRecordsInPage, type RecordPage, type RecordRange } from './record-pages.ts';
+import { maxRecordsInPage, type RecordPage, type RecordRange } from './operations/record-pages.ts';
 import type { Records } from './store.ts';
 
 /** Reads page after page, until it has `limit` records or the range ends. */

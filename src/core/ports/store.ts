@@ -3,7 +3,7 @@
 // application's calls can pass or be passed: they keep their order with each other and, without `multiTenant`, with other
 // submissions for the same recipient.
 
-import type { CopyPage, CopyPageRequest } from './copy-pages.ts';
+import type { CopyPage, CopyPageRequest } from './operations/copy-pages.ts';
 import type { Acceptance } from '../intake/acceptance.ts';
 import type { DiskSpace } from '../intake/disk-space.ts';
 import type { NewMessage, SubmitRequest } from '../intake/submission.ts';
@@ -15,27 +15,27 @@ import type { Declared, Device, PresenceLease, Route, StoredDevice } from '../mo
 import type { Settlement } from '../life/events.ts';
 import type { Address, DeliveryOptions, Envelope, FinalState, Kind, State, UplinkSource } from '../model/message.ts';
 import type { MessageFilter } from '../model/message-filter.ts';
-import type { DeviceEdit } from './device-edit.ts';
-import type { DeviceSearch } from './device-search.ts';
-import type { Erasures, FileOverwriting } from './erasures.ts';
-import type { Imports } from './imports.ts';
-import type { Jobs } from './jobs.ts';
-import type { DeviceStatuses } from './device-status.ts';
-import type { MessageCounts } from './message-counts.ts';
-import type { Ending, Parties } from './parties.ts';
+import type { DeviceEdit } from './operations/device-edit.ts';
+import type { DeviceSearch } from './operations/device-search.ts';
+import type { Erasures, FileOverwriting } from './operations/erasures.ts';
+import type { Imports } from './operations/imports.ts';
+import type { Jobs } from './operations/jobs.ts';
+import type { DeviceStatuses } from './operations/device-status.ts';
+import type { MessageCounts } from './operations/message-counts.ts';
+import type { Ending, Parties } from './operations/parties.ts';
 import type { PatternVerdict } from '../devices/patterns.ts';
 import type { PayloadEncoding } from '../model/payload.ts';
 import type { Policy } from '../model/policy.ts';
 import type { MessageRecord, MessageSummary } from '../model/record.ts';
 import type { ListedMessage } from '../model/listed-message.ts';
 import type { Candidate, TurnRequest } from '../scheduling/turns.ts';
-import type { RecordPage, RecordRange } from './record-pages.ts';
+import type { RecordPage, RecordRange } from './operations/record-pages.ts';
 import type { SetAsideRow } from '../model/set-aside.ts';
-import type { Repairs, RestoreGap, SweepStep } from './repairs.ts';
-import type { LongDeliveries } from './long-deliveries.ts';
-import type { StoredPayloads } from './stored-payloads.ts';
-import type { FileDevices } from './file-devices.ts';
-import type { UsageReports } from './usage-reports.ts';
+import type { Repairs, RestoreGap, SweepStep } from './operations/repairs.ts';
+import type { LongDeliveries } from './operations/long-deliveries.ts';
+import type { StoredPayloads } from './operations/stored-payloads.ts';
+import type { FileDevices } from './operations/file-devices.ts';
+import type { UsageReports } from './operations/usage-reports.ts';
 
 export type { DeadLetter };
 

@@ -2,7 +2,7 @@
 // database, and a step that fails does not stop the other steps.
 
 import type { Log } from '../ports/log.ts';
-import { type SweepStep, sweepSteps } from '../ports/repairs.ts';
+import { type SweepStep, sweepSteps } from '../ports/operations/repairs.ts';
 import type { Delivery } from '../ports/store.ts';
 import { TaskHealth } from './failing-tasks.ts';
 

@@ -14,7 +14,7 @@ import { deviceLock, lockMessage } from '../../store/tables/messages/locks.ts';
 import { latestOfDevice, loadMessage, openIn, withMsgId } from '../../store/tables/messages/queries.ts';
 import { listSummaries } from '../../store/tables/messages/summaries.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { usageReports } from '../../store/tables/usage-reports.ts';
+import { usageReports } from '../../store/tables/usage/usage-reports.ts';
 import { apply } from '../apply.ts';
 import { assemblyCounter } from '../../store/tables/assemblies.ts';
 import {

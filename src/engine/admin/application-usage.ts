@@ -2,11 +2,11 @@
 // notes where the rows of a successor begin.
 
 import { type Spending, spendingRecord } from '../../core/intake/rate-limiter.ts';
-import { dayOf, type DayUsage, type UsageQueries } from '../../core/ports/application-usage.ts';
+import { dayOf, type DayUsage, type UsageQueries } from '../../core/ports/operations/application-usage.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { readRecord, writeRecord } from '../../store/tables/records.ts';
-import { usageOfOriginators } from '../../store/tables/usage.ts';
+import { usageOfOriginators } from '../../store/tables/usage/usage.ts';
 
 /** The day on which an application was removed, and what it had used on that day. */
 interface Removal {

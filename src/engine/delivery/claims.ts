@@ -20,7 +20,7 @@ import type { Transaction } from '../../store/commit/transaction.ts';
 import { apply } from '../apply.ts';
 import { failureIfBlocked } from '../intake/block-list.ts';
 import { objectionOfJob } from '../jobs/open-messages.ts';
-import { loadConversations } from '../../store/tables/conversations.ts';
+import { loadConversations } from '../../store/tables/devices/conversations.ts';
 import { servesRemovedOwner } from '../parties/generations.ts';
 import { loadNodes } from '../../store/tables/nodes.ts';
 import type { Operations } from '../../store/commit/operation.ts';

@@ -1,7 +1,7 @@
 // Tells an adapter whether it may go on with a message for which it has answered `submitted`.
 
 import { longDeliveryState } from '../../core/life/long-deliveries.ts';
-import type { LongDeliveries } from '../../core/ports/long-deliveries.ts';
+import type { LongDeliveries } from '../../core/ports/operations/long-deliveries.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import { loadMessage } from '../../store/tables/messages/queries.ts';
 import { liveNodes } from '../../store/tables/nodes.ts';

@@ -13,16 +13,16 @@ import type { Transaction } from '../../store/commit/transaction.ts';
 import { deleteUnusedPayload } from '../../store/tables/payloads.ts';
 import { deleteExpiredRecords } from '../../store/tables/records.ts';
 import { shiftTimers, type TimerShift } from '../../store/tables/timers.ts';
-import { deleteUsageBefore } from '../../store/tables/usage.ts';
+import { deleteUsageBefore } from '../../store/tables/usage/usage.ts';
 import { apply } from '../apply.ts';
 import { assemblyLock, dueAssemblies, loadAssembly } from '../../store/tables/assemblies.ts';
-import { maintainCharges } from '../../store/tables/charges.ts';
+import { maintainCharges } from '../../store/tables/usage/charges.ts';
 import { noteAddressesOfOlderFormats } from '../devices/former-addresses.ts';
 import { expireEarlyReceipts } from './early-receipts.ts';
 import { closeFragments } from '../intake/fragments.ts';
 import { timeOutSegments } from '../intake/segments.ts';
 import type { Operations } from '../../store/commit/operation.ts';
-import { type SweepStep, sweepSteps } from '../../core/ports/repairs.ts';
+import { type SweepStep, sweepSteps } from '../../core/ports/operations/repairs.ts';
 
 const batchSize = 200;
 /** On PostgreSQL, each assembly takes several round trips of its own. */

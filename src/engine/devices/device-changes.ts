@@ -12,23 +12,29 @@ import {
 } from '../../core/model/device.ts';
 import { nextStatus } from '../../core/devices/status-rules.ts';
 import { blankStatus } from '../../core/model/device-status.ts';
-import { indexDevice, unindexDevice } from '../../store/tables/device-status.ts';
+import { indexDevice, unindexDevice } from '../../store/tables/devices/device-status.ts';
 import { topicScope } from '../../core/ports/durable-state.ts';
 import { deviceAddress } from '../../core/model/message.ts';
 import { deviceLane } from '../../core/model/record.ts';
 import { provisioningKind } from '../../core/ports/store.ts';
-import { deleteConversations } from '../../store/tables/conversations.ts';
-import { hasMessages } from '../../store/tables/device-search.ts';
-import { noteFormerAddress } from '../../store/tables/former-addresses.ts';
+import { deleteConversations } from '../../store/tables/devices/conversations.ts';
+import { hasMessages } from '../../store/tables/devices/device-search.ts';
+import { noteFormerAddress } from '../../store/tables/devices/former-addresses.ts';
 import { makeScheduledDue } from '../../store/tables/messages/saving.ts';
 import { makeLaneHeadsDue } from '../../store/tables/messages/sub-lanes.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { deleteDeviceRow, loadFromTable, addressOwner, saveDevice, savePresence } from '../../store/tables/devices.ts';
-import { provisioningOf, scheduleReconcileTask } from '../../store/tables/reconcile-tasks.ts';
+import {
+  deleteDeviceRow,
+  loadFromTable,
+  addressOwner,
+  saveDevice,
+  savePresence,
+} from '../../store/tables/devices/devices.ts';
+import { provisioningOf, scheduleReconcileTask } from '../../store/tables/devices/reconcile-tasks.ts';
 import { writeRecord } from '../../store/tables/records.ts';
-import { deleteRoute, deleteRouteOf, saveRoute } from '../../store/tables/routes.ts';
-import { deleteSessionOf } from '../../store/tables/sessions.ts';
-import { deleteStaged } from '../../store/tables/staged-devices.ts';
+import { deleteRoute, deleteRouteOf, saveRoute } from '../../store/tables/devices/routes.ts';
+import { deleteSessionOf } from '../../store/tables/devices/sessions.ts';
+import { deleteStaged } from '../../store/tables/devices/staged-devices.ts';
 import { scheduleRegistration } from './registrations.ts';
 import { serializeDevice } from '../../core/devices/serialize.ts';
 

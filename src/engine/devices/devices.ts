@@ -8,7 +8,7 @@ import { deviceLock, devicesLock } from '../../store/tables/messages/locks.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { applyToHeads } from '../apply.ts';
 import { deleteDevice, applyStagedDevice } from './device-changes.ts';
-import * as rows from '../../store/tables/devices.ts';
+import * as rows from '../../store/tables/devices/devices.ts';
 import { endDevice } from '../parties/endings.ts';
 import { useCandidate } from './pattern-devices.ts';
 import type { Operations } from '../../store/commit/operation.ts';

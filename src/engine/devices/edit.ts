@@ -2,10 +2,10 @@
 
 import { serializeDevice } from '../../core/devices/serialize.ts';
 import { lookupKeys } from '../../core/model/device.ts';
-import type { DeviceEdit } from '../../core/ports/device-edit.ts';
+import type { DeviceEdit } from '../../core/ports/operations/device-edit.ts';
 import type { Operations } from '../../store/commit/operation.ts';
-import { addressOwner, importState, loadFromTable } from '../../store/tables/devices.ts';
-import { liveSyncLease } from '../../store/tables/file-devices.ts';
+import { addressOwner, importState, loadFromTable } from '../../store/tables/devices/devices.ts';
+import { liveSyncLease } from '../../store/tables/devices/file-devices.ts';
 import { deviceLock, devicesLock } from '../../store/tables/messages/locks.ts';
 import { isAbandoned } from '../../core/devices/import-rules.ts';
 import { writeDevice } from './device-changes.ts';

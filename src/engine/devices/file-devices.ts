@@ -3,11 +3,16 @@
 import { serializeDevice } from '../../core/devices/serialize.ts';
 import { addressConflict, idConflict, yieldsToConfiguration } from '../../core/devices/sources.ts';
 import { type Device, lookupKeys, type StoredDevice } from '../../core/model/device.ts';
-import type { FileDevices } from '../../core/ports/file-devices.ts';
+import type { FileDevices } from '../../core/ports/operations/file-devices.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import * as rows from '../../store/tables/devices.ts';
-import { endSyncLease, listFileDevices, liveSyncLease, renewSyncLease } from '../../store/tables/file-devices.ts';
+import * as rows from '../../store/tables/devices/devices.ts';
+import {
+  endSyncLease,
+  listFileDevices,
+  liveSyncLease,
+  renewSyncLease,
+} from '../../store/tables/devices/file-devices.ts';
 import { devicesLock } from '../../store/tables/messages/locks.ts';
 import { endDevice } from '../parties/endings.ts';
 import { deleteDevice, deviceCounter, rewriteDevice } from './device-changes.ts';

@@ -3,8 +3,8 @@
 
 import { addressOf } from '../../core/model/message-filter.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { loadDevice } from '../../store/tables/devices.ts';
-import { devicesInHistory, formerOwnersOf, noteFormerAddress } from '../../store/tables/former-addresses.ts';
+import { loadDevice } from '../../store/tables/devices/devices.ts';
+import { devicesInHistory, formerOwnersOf, noteFormerAddress } from '../../store/tables/devices/former-addresses.ts';
 import { findById, loadOutlines } from '../../store/tables/messages/pages.ts';
 import { readRecord, writeRecord } from '../../store/tables/records.ts';
 

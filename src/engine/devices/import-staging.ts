@@ -12,10 +12,15 @@ import {
 } from '../../core/devices/import-rules.ts';
 import { serializeDevice } from '../../core/devices/serialize.ts';
 import { type Device, lookupKeys, type Route, routeKey } from '../../core/model/device.ts';
-import type { ImportNote, ImportProblem, ImportRow } from '../../core/ports/imports.ts';
+import type { ImportNote, ImportProblem, ImportRow } from '../../core/ports/operations/imports.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { addressOwner, loadFromTable, loadStaged } from '../../store/tables/devices.ts';
-import { loadStagedRoute, type NewStagedRoute, stageDevices, stageRoutes } from '../../store/tables/staged-devices.ts';
+import { addressOwner, loadFromTable, loadStaged } from '../../store/tables/devices/devices.ts';
+import {
+  loadStagedRoute,
+  type NewStagedRoute,
+  stageDevices,
+  stageRoutes,
+} from '../../store/tables/devices/staged-devices.ts';
 import { lookupsIn } from '../lookups.ts';
 
 type Holders = Pick<RowLookups, 'owner' | 'stagedAt'>;

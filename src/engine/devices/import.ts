@@ -4,12 +4,12 @@
 
 import { type ImportReview, type ImportState, isAbandoned } from '../../core/devices/import-rules.ts';
 import { emptySummary, noteAdded, noteUnchanged, noteUpdated } from '../../core/devices/import-summary.ts';
-import type { ImportProblem, Imports, ImportStepResult, ImportSummary } from '../../core/ports/imports.ts';
+import type { ImportProblem, Imports, ImportStepResult, ImportSummary } from '../../core/ports/operations/imports.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { importState, setImportState } from '../../store/tables/devices.ts';
-import { liveSyncLease } from '../../store/tables/file-devices.ts';
-import { deleteStaged, type Move, pageOfMoves, pageOfStaged } from '../../store/tables/staged-devices.ts';
+import { importState, setImportState } from '../../store/tables/devices/devices.ts';
+import { liveSyncLease } from '../../store/tables/devices/file-devices.ts';
+import { deleteStaged, type Move, pageOfMoves, pageOfStaged } from '../../store/tables/devices/staged-devices.ts';
 import { devicesLock } from '../../store/tables/messages/locks.ts';
 import { applyStagedDevice, deviceCounter, writeDevice } from './device-changes.ts';
 import { stageRows } from './import-staging.ts';

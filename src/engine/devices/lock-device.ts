@@ -3,7 +3,7 @@
 import { registersOnPresence } from '../../core/devices/presence-holders.ts';
 import { routeKey, type StoredDevice } from '../../core/model/device.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import * as rows from '../../store/tables/devices.ts';
+import * as rows from '../../store/tables/devices/devices.ts';
 import { deviceLock, devicesLock } from '../../store/tables/messages/locks.ts';
 import { applyStagedDevice } from './device-changes.ts';
 

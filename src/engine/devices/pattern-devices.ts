@@ -18,7 +18,7 @@ import {
   loadStaged,
   addressOwner,
   pageOfPatternDevices,
-} from '../../store/tables/devices.ts';
+} from '../../store/tables/devices/devices.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import { serializeDevice } from '../../core/devices/serialize.ts';
 

@@ -12,16 +12,16 @@ import {
 import type { StoredDevice } from '../../core/model/device.ts';
 import { deviceLane, type MessageRecord } from '../../core/model/record.ts';
 import { type PresenceUpdate, type Fleet, type Delivery } from '../../core/ports/store.ts';
-import { addConnection, connectionsOf, deleteConnection } from '../../store/tables/connections.ts';
-import { savePresence } from '../../store/tables/devices.ts';
+import { addConnection, connectionsOf, deleteConnection } from '../../store/tables/devices/connections.ts';
+import { savePresence } from '../../store/tables/devices/devices.ts';
 import { deviceLock, devicesLock } from '../../store/tables/messages/locks.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { nodesNotEvicted } from '../../store/tables/nodes.ts';
-import { loadStatus } from '../../store/tables/device-status.ts';
+import { loadStatus } from '../../store/tables/devices/device-status.ts';
 import { changeStatus } from './status.ts';
 import { applyToHeads } from '../apply.ts';
 import { lockDevice } from './lock-device.ts';
-import * as rows from '../../store/tables/devices.ts';
+import * as rows from '../../store/tables/devices/devices.ts';
 import { scheduleRegistration } from './registrations.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 

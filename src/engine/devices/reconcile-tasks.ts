@@ -4,8 +4,8 @@ import { isRegistrationKind, registrationKindOf, serversOf } from '../../core/de
 import { wantedRegistration } from '../../core/devices/registration.ts';
 import { type ReconcileStatus, type Fleet, provisioningKind } from '../../core/ports/store.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { loadDevice, pageOfDevices } from '../../store/tables/devices.ts';
-import * as rows from '../../store/tables/reconcile-tasks.ts';
+import { loadDevice, pageOfDevices } from '../../store/tables/devices/devices.ts';
+import * as rows from '../../store/tables/devices/reconcile-tasks.ts';
 import { readRecord, writeRecord } from '../../store/tables/records.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import { devicesLock } from '../../store/tables/messages/locks.ts';

@@ -5,7 +5,7 @@ import { wantedRegistration } from '../../core/devices/registration.ts';
 import type { StoredDevice } from '../../core/model/device.ts';
 import type { Policy } from '../../core/model/policy.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { scheduleReconcileTask } from '../../store/tables/reconcile-tasks.ts';
+import { scheduleReconcileTask } from '../../store/tables/devices/reconcile-tasks.ts';
 import { readRecord, writeRecord } from '../../store/tables/records.ts';
 
 export const reviewScope = 'duty reviews';

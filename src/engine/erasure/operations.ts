@@ -11,11 +11,11 @@ import {
   erasuresScope,
   erasureSteps,
   type Subscriber,
-} from '../../core/ports/erasures.ts';
+} from '../../core/ports/operations/erasures.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { deviceSearch } from '../../store/tables/device-search.ts';
-import { importState, loadDevice } from '../../store/tables/devices.ts';
+import { deviceSearch } from '../../store/tables/devices/device-search.ts';
+import { importState, loadDevice } from '../../store/tables/devices/devices.ts';
 import { deviceLock, devicesLock } from '../../store/tables/messages/locks.ts';
 import { readRecord, records, writeRecord } from '../../store/tables/records.ts';
 import { devices as deviceOperations } from '../devices/devices.ts';

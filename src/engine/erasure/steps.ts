@@ -3,18 +3,18 @@
 import { chargeUnderPseudonym, isLetterOf } from '../../core/erasure/messages.ts';
 import { stringsIn } from '../../core/erasure/names.ts';
 import { fateOfRecord } from '../../core/erasure/records.ts';
-import type { ErasureStep } from '../../core/ports/erasures.ts';
+import type { ErasureStep } from '../../core/ports/operations/erasures.ts';
 import { isRegistrationKind, registrationKindOf, serversOf } from '../../core/devices/home-servers.ts';
-import { chargesLock, toCharge, toNewCharges } from '../../store/tables/charges.ts';
-import { toConversation } from '../../store/tables/conversations.ts';
+import { chargesLock, toCharge, toNewCharges } from '../../store/tables/usage/charges.ts';
+import { toConversation } from '../../store/tables/devices/conversations.ts';
 import {
   deleteDeadLetter,
   type LetterRow,
   loadDeadLetterForUpdate,
   toLetter,
 } from '../../store/tables/dead-letters.ts';
-import { deviceSearch } from '../../store/tables/device-search.ts';
-import { type DeviceRow, toDevice } from '../../store/tables/devices.ts';
+import { deviceSearch } from '../../store/tables/devices/device-search.ts';
+import { type DeviceRow, toDevice } from '../../store/tables/devices/devices.ts';
 import { deleteEarlyReceipt, earlyReceiptsFor, toEarlyReceipt } from '../../store/tables/early-receipts.ts';
 import {
   deleteScannedRow,
@@ -23,9 +23,13 @@ import {
   scanTable,
   type UsageKey,
 } from '../../store/tables/erasure.ts';
-import { deviceInKey, formerAddressScope } from '../../store/tables/former-addresses.ts';
+import { deviceInKey, formerAddressScope } from '../../store/tables/devices/former-addresses.ts';
 import { liveNodes } from '../../store/tables/nodes.ts';
-import { loadReconcileTask, pendingReconcileCounter, type ReconcileRow } from '../../store/tables/reconcile-tasks.ts';
+import {
+  loadReconcileTask,
+  pendingReconcileCounter,
+  type ReconcileRow,
+} from '../../store/tables/devices/reconcile-tasks.ts';
 import { devicesLock } from '../../store/tables/messages/locks.ts';
 import { refLock } from '../delivery/early-receipts.ts';
 import { hideBlocks } from '../intake/block-list.ts';

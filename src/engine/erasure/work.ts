@@ -1,7 +1,7 @@
 // What the steps of an erasure share.
 
 import type { Names } from '../../core/erasure/names.ts';
-import type { Erasure, OverwritePosition, Subscriber } from '../../core/ports/erasures.ts';
+import type { Erasure, OverwritePosition, Subscriber } from '../../core/ports/operations/erasures.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import type { Key } from '../../store/tables/erasure.ts';
 import { liveNodes } from '../../store/tables/nodes.ts';

@@ -11,7 +11,7 @@ import type { Failure } from '../../core/model/failure.ts';
 import { type Address, dedupKey, type RoutedMessage } from '../../core/model/message.ts';
 import type { MessageBody } from '../../core/model/record.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { loadDevice } from '../../store/tables/devices.ts';
+import { loadDevice } from '../../store/tables/devices/devices.ts';
 import { loadByKey } from '../../store/tables/messages/queries.ts';
 import { isPayloadAvailable } from '../../store/tables/payloads.ts';
 import { apply, enqueue, type Preloaded } from '../apply.ts';

@@ -5,13 +5,13 @@ import { isHiddenFrom } from '../../core/accounts/private-groups.ts';
 import { paceOfCopies, type Spending, spendingRecord } from '../../core/intake/rate-limiter.ts';
 import { roomForCopies } from '../../core/intake/shares.ts';
 import type { Address, Priority } from '../../core/model/message.ts';
-import type { CopyPage, CopyPageRequest } from '../../core/ports/copy-pages.ts';
+import type { CopyPage, CopyPageRequest } from '../../core/ports/operations/copy-pages.ts';
 import { type ReadRecord, topicScope } from '../../core/ports/durable-state.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { loadMessage } from '../../store/tables/messages/queries.ts';
 import { openCounter, openCounterOf } from '../../store/tables/messages/saving.ts';
 import { readRecord, records } from '../../store/tables/records.ts';
-import { importState } from '../../store/tables/devices.ts';
+import { importState } from '../../store/tables/devices/devices.ts';
 import { tagsOfGroup } from '../../core/model/group.ts';
 import { taggedMembers } from './tagged-members.ts';
 

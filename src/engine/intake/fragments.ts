@@ -8,7 +8,7 @@ import type { Intake } from '../../core/ports/store.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import * as rows from '../../store/tables/assemblies.ts';
 import { addDeadLetter } from '../../store/tables/dead-letters.ts';
-import { loadByAddress } from '../../store/tables/devices.ts';
+import { loadByAddress } from '../../store/tables/devices/devices.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import { offerDeadLetter } from './dead-letters.ts';
 import { hasRoomForAssembly } from './limits.ts';

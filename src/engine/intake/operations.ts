@@ -7,7 +7,7 @@ import { letterOf } from '../../core/model/dead-letters.ts';
 import type { Intake, Records } from '../../core/ports/store.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { loadDevice } from '../../store/tables/devices.ts';
+import { loadDevice } from '../../store/tables/devices/devices.ts';
 import { lockMessage } from '../../store/tables/messages/locks.ts';
 import { loadByKey } from '../../store/tables/messages/queries.ts';
 import { readRecord, recordLock, writeRecords } from '../../store/tables/records.ts';

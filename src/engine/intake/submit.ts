@@ -17,7 +17,7 @@ import type { ApplicationPolicy } from '../../core/model/policy.ts';
 import { laneOf } from '../../core/model/record.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { assemblyLock } from '../../store/tables/assemblies.ts';
-import { importState } from '../../store/tables/devices.ts';
+import { importState } from '../../store/tables/devices/devices.ts';
 import { lockOf } from '../../store/tables/messages/locks.ts';
 import { openCounter } from '../../store/tables/messages/saving.ts';
 import { type PatternDevice, previewCandidates } from '../devices/pattern-devices.ts';

@@ -4,7 +4,7 @@ import { isWithinOwnersRights } from '../../core/accounts/tagged-members.ts';
 import { type Group, type MemberPage, tagsOfGroup } from '../../core/model/group.ts';
 import { tagList } from '../../core/model/tags.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { scanDevices } from '../../store/tables/device-scans.ts';
+import { scanDevices } from '../../store/tables/devices/device-scans.ts';
 
 /** Undefined for a group without tags. A page looks at a bounded number of devices, so an empty page can have a `next`. */
 export async function taggedMembers(

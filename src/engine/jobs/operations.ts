@@ -3,7 +3,7 @@
 import { hasEnded } from '../../core/accounts/owners.ts';
 import { isAlready, setStatus, takeAction } from '../../core/jobs/status.ts';
 import { erasedReason, type Job, jobQueue } from '../../core/model/job.ts';
-import type { JobAction, JobRefusal, Jobs } from '../../core/ports/jobs.ts';
+import type { JobAction, JobRefusal, Jobs } from '../../core/ports/operations/jobs.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { pageOfRecipients, putRecipientsBack } from '../../store/tables/job-recipients.ts';

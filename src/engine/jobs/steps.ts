@@ -6,7 +6,7 @@ import { followClock } from '../../core/jobs/pace.ts';
 import { isUnfinished, nextDeparture, setStatus } from '../../core/jobs/status.ts';
 import { type Failure, failureCause } from '../../core/model/failure.ts';
 import { openOf } from '../../core/model/job.ts';
-import { isJobRefusal, type Jobs, type JobStep } from '../../core/ports/jobs.ts';
+import { isJobRefusal, type Jobs, type JobStep } from '../../core/ports/operations/jobs.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { deleteSomeRecipients, failRecipients, pageOfRecipients } from '../../store/tables/job-recipients.ts';
 import * as jobs from '../../store/tables/jobs.ts';

@@ -8,7 +8,7 @@ import { peerPrefix, subscriberKey } from '../../core/accounts/subscribers.ts';
 import { spendingRecord } from '../../core/intake/rate-limiter.ts';
 import { applicationQueue, gatewayQueue } from '../../core/model/message.ts';
 import { topicScope } from '../../core/ports/durable-state.ts';
-import type { Ending } from '../../core/ports/parties.ts';
+import type { Ending } from '../../core/ports/operations/parties.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { loadCounters } from '../../store/tables/counters.ts';
 import { makeJobsDue } from '../../store/tables/jobs.ts';

@@ -1,7 +1,7 @@
 // Reads the generation of an id from the store, which a node's policy follows about a second later.
 
 import { generationOf, generationsScope, type Owner, ownerOfQueue } from '../../core/accounts/owners.ts';
-import type { Denial } from '../../core/ports/parties.ts';
+import type { Denial } from '../../core/ports/operations/parties.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { readRecord, writeRecord } from '../../store/tables/records.ts';
 

@@ -6,7 +6,7 @@ import { ownerOfQueue, senderOf } from '../../core/accounts/owners.ts';
 import { ownerOfSubscription, type Subscriber } from '../../core/accounts/subscribers.ts';
 import { type RemoteDevice, remoteDevicesScope } from '../../core/devices/remote-devices.ts';
 import { scheduledQueue } from '../../core/model/message.ts';
-import type { Parties } from '../../core/ports/parties.ts';
+import type { Parties } from '../../core/ports/operations/parties.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { lockOf } from '../../store/tables/messages/locks.ts';
 import { loadMessage, openIn } from '../../store/tables/messages/queries.ts';

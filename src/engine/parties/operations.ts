@@ -6,11 +6,18 @@ import * as scopes from '../../core/accounts/scopes.ts';
 import { maxStoredApplications } from '../../core/accounts/stored-applications.ts';
 import { remoteDevicesScope } from '../../core/devices/remote-devices.ts';
 import { applicationQueue } from '../../core/model/message.ts';
-import type { Denial, Ending, OwnedWrite, Parties, RecordLimit, StoredApplication } from '../../core/ports/parties.ts';
+import type {
+  Denial,
+  Ending,
+  OwnedWrite,
+  Parties,
+  RecordLimit,
+  StoredApplication,
+} from '../../core/ports/operations/parties.ts';
 import { collectRecords } from '../../core/ports/durable-state.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
-import { importState, loadDevice, loadStaged } from '../../store/tables/devices.ts';
+import { importState, loadDevice, loadStaged } from '../../store/tables/devices/devices.ts';
 import { keysInUse, nextSubscriberKey } from '../../store/tables/owned-records.ts';
 import { readRecord, recordLock, records, recordsIn, writeRecord } from '../../store/tables/records.ts';
 import { devicesLock } from '../../store/tables/messages/locks.ts';

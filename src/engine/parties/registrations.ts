@@ -7,7 +7,7 @@ import { type RemoteDevice, remoteDevicesScope } from '../../core/devices/remote
 import { deviceAddress, gatewayQueue } from '../../core/model/message.ts';
 import type { GatewayPolicy, Policy } from '../../core/model/policy.ts';
 import { topicScope } from '../../core/ports/durable-state.ts';
-import type { Parties, RemoteRegistration } from '../../core/ports/parties.ts';
+import type { Parties, RemoteRegistration } from '../../core/ports/operations/parties.ts';
 import { isAllowed } from '../../core/util/wildcards.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { readRecord, recordLock, writeRecord } from '../../store/tables/records.ts';

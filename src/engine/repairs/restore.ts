@@ -2,15 +2,15 @@
 // possibly sent, and moves the positions of new charging records beyond every cursor.
 
 import { hasSuccessors, mayHaveLeft, possiblySent } from '../../core/life/restores.ts';
-import type { Repairs } from '../../core/ports/repairs.ts';
+import type { Repairs } from '../../core/ports/operations/repairs.ts';
 import type { Operations } from '../../store/commit/operation.ts';
 import type { Transaction } from '../../store/commit/transaction.ts';
 import { loadAssembly } from '../../store/tables/assemblies.ts';
-import { skipLostPositions } from '../../store/tables/charges.ts';
+import { skipLostPositions } from '../../store/tables/usage/charges.ts';
 import { lockOf } from '../../store/tables/messages/locks.ts';
 import { loadMessage, openIn } from '../../store/tables/messages/queries.ts';
 import * as rows from '../../store/tables/repair/restores.ts';
-import { deleteSomeSessions } from '../../store/tables/sessions.ts';
+import { deleteSomeSessions } from '../../store/tables/devices/sessions.ts';
 import { apply } from '../apply.ts';
 import { pauseJobsAfterRestore } from '../jobs/repairs.ts';
 

@@ -5,7 +5,7 @@ import { remoteDevicesScope } from '../../core/devices/remote-devices.ts';
 import type { Owner } from '../../core/accounts/owners.ts';
 import { targetsScope } from '../../core/accounts/scopes.ts';
 import { isInForce, peerPrefix, type Subscriber, subscriberKey } from '../../core/accounts/subscribers.ts';
-import { unlessDenied } from '../../core/ports/parties.ts';
+import { unlessDenied } from '../../core/ports/operations/parties.ts';
 import type { Gateway } from '../../core/runtime/gateway.ts';
 import { durableState, topicScope } from '../../core/ports/durable-state.ts';
 import type { DurableState } from '../../core/ports/adapter.ts';

@@ -8,7 +8,7 @@ import type { QueueTransport } from '../../core/scheduling/attempt.ts';
 import { isPrivate } from '../../core/accounts/private-groups.ts';
 import { isInForce, type Subscriber } from '../../core/accounts/subscribers.ts';
 import type { Failure } from '../../core/model/failure.ts';
-import type { CopyPage } from '../../core/ports/copy-pages.ts';
+import type { CopyPage } from '../../core/ports/operations/copy-pages.ts';
 import { type Acceptance, isTaken } from '../../core/intake/acceptance.ts';
 import { placementAt } from '../../core/intake/route.ts';
 import type { NewMessage } from '../../core/intake/submission.ts';

@@ -4,7 +4,7 @@
 import type { Outcome } from '../../core/ports/adapter.ts';
 import type { Groups } from '../../core/accounts/groups.ts';
 import { type Envelope, membershipRequests } from '../../core/model/message.ts';
-import { Denied } from '../../core/ports/parties.ts';
+import { Denied } from '../../core/ports/operations/parties.ts';
 import { isAllowed } from '../../core/util/wildcards.ts';
 import { sealLimits } from '../federation/seal/schemas.ts';
 

@@ -2,8 +2,8 @@
 
 import type { SubmitRequest } from '../../core/intake/submission.ts';
 import type { Policy } from '../../core/model/policy.ts';
-import type { FileOverwriting } from '../../core/ports/erasures.ts';
-import type { SweepStep } from '../../core/ports/repairs.ts';
+import type { FileOverwriting } from '../../core/ports/operations/erasures.ts';
+import type { SweepStep } from '../../core/ports/operations/repairs.ts';
 import type { StoreEvent, StoreOperations } from '../../core/ports/store.ts';
 
 export interface Call {

@@ -1,7 +1,7 @@
 // The `Store` that callers see. Calls made while a commit is under way wait together and share the next one.
 // A database that neither commits nor fails counts as unavailable after a few seconds, so that no caller hangs.
 
-import type { OverwritePosition } from '../../core/ports/erasures.ts';
+import type { OverwritePosition } from '../../core/ports/operations/erasures.ts';
 import { removeFrom } from '../../core/util/lists.ts';
 import { describeError } from '../../core/ports/log.ts';
 import type { Policy } from '../../core/model/policy.ts';

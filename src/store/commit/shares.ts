@@ -2,7 +2,7 @@
 
 import type { SubmitRequest } from '../../core/intake/submission.ts';
 import { chunkSize } from '../../core/model/stored-payload.ts';
-import type { OfJob } from '../../core/ports/jobs.ts';
+import type { OfJob } from '../../core/ports/operations/jobs.ts';
 import type { OnBehalf, StoreOperations } from '../../core/ports/store.ts';
 import { type Call, isIntake } from './database.ts';
 

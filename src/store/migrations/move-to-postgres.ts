@@ -9,7 +9,7 @@ import { withMigration } from '../postgres/migration.ts';
 import { withoutNul } from '../postgres/pipeline.ts';
 import { lockDataDir } from '../sqlite/connection.ts';
 import { databaseFile, reserveFile } from '../sqlite/files.ts';
-import { openOnFullDisk } from '../sqlite/guarded-database.ts';
+import { openOnFullDisk } from '../sqlite/disk/guarded-database.ts';
 import { lastIdCounter } from '../sqlite/writer.ts';
 
 export interface MigrationResult {

@@ -173,7 +173,7 @@ export const migrations: ((dialect: Dialect) => string)[] = [
       payload ${key}, number ${integer}, digest TEXT NOT NULL, content TEXT NOT NULL, PRIMARY KEY (payload, number)
     );
 
-    -- See tables/device-status.ts. heard_at is 0 for a device that was never heard.
+    -- See tables/devices/device-status.ts. heard_at is 0 for a device that was never heard.
     CREATE TABLE device_status (
       id ${key} PRIMARY KEY, tag_bits ${integer} NOT NULL, heard_at ${integer} NOT NULL, state ${integer} NOT NULL,
       silent ${integer} NOT NULL, names ${key} NOT NULL, due_at ${integer}, version ${integer} NOT NULL, memory TEXT

@@ -2,12 +2,12 @@
 
 import { blockListScope } from '../../core/model/block-list.ts';
 import { blankStatus } from '../../core/model/device-status.ts';
-import { indexDevice, isTagRecord } from '../tables/device-status.ts';
+import { indexDevice, isTagRecord } from '../tables/devices/device-status.ts';
 import { lookupKeys } from '../../core/model/device.ts';
 import { mergeAllKeys } from '../sqlite/key-table.ts';
-import { recountOpenMessages } from '../sqlite/recount.ts';
+import { recountOpenMessages } from '../sqlite/maintenance/recount.ts';
 import type { Statements } from '../sqlite/statements.ts';
-import { type DeviceRow, toDevice } from '../tables/devices.ts';
+import { type DeviceRow, toDevice } from '../tables/devices/devices.ts';
 import { decodeMessage, type EncodedMessage } from '../tables/messages/encoding.ts';
 import { messageColumns, writeRows } from '../tables/messages/rows.ts';
 import { recountJobs } from './recount-jobs.ts';

@@ -9,7 +9,7 @@ import { describeError } from '../../core/ports/log.ts';
 import { migrations, refuseNewerSchema } from '../migrations/schema.ts';
 import { lockDataDir, migrate, recover, sqliteDialect } from '../sqlite/connection.ts';
 import { databaseFile } from '../sqlite/files.ts';
-import { deleteIncoming, incomingFile, replaceDatabase } from '../sqlite/restore.ts';
+import { deleteIncoming, incomingFile, replaceDatabase } from '../sqlite/maintenance/restore.ts';
 import { Statements } from '../sqlite/statements.ts';
 import { saveRestoreProgress } from '../tables/repair/restores.ts';
 import { type Hole, readAroundDamage } from './readable-rows.ts';

@@ -8,11 +8,11 @@ import type { Store } from '../../core/ports/store.ts';
 import type { BatchResult } from '../commit/database.ts';
 import type { OnProgress } from '../migrations/format-1.ts';
 import { storeOn } from '../commit/group-commit.ts';
-import { verifyNewBackup } from './backup.ts';
+import { verifyNewBackup } from './maintenance/backup.ts';
 import { lockDataDir } from './connection.ts';
 import { type Crossing, packCalls, unpackResults } from './crossing.ts';
 import { SpaceGate } from '../commit/space-gate.ts';
-import { refuseOversizedBackup } from './reserve-file.ts';
+import { refuseOversizedBackup } from './disk/reserve-file.ts';
 import type { WorkerReply, WorkerRequest } from './worker.ts';
 
 export { DataDirInUse } from './connection.ts';

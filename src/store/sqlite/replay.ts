@@ -6,7 +6,7 @@ import { decodeMessage, type EncodedMessage } from '../tables/messages/encoding.
 import { writeRows } from '../tables/messages/rows.ts';
 import { keepForOperator } from '../tables/repair/set-aside.ts';
 import { orUndefined } from '../tables/repair/unreadable.ts';
-import { recountOpenMessages } from './recount.ts';
+import { recountOpenMessages } from './maintenance/recount.ts';
 import type { Statements } from './statements.ts';
 
 /** An id alone; or with a place, a timer and the progress; or with those, the key and the body. See journal.ts. */

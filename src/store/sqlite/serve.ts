@@ -5,10 +5,10 @@ import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type { DiskUsage } from '../../core/intake/disk-space.ts';
 import type { Policy } from '../../core/model/policy.ts';
 import { keepsNoPayloads } from '../../core/model/redaction.ts';
-import type { OverwritePosition } from '../../core/ports/erasures.ts';
+import type { OverwritePosition } from '../../core/ports/operations/erasures.ts';
 import { type Call, stageOf } from '../commit/database.ts';
 import { type Crossing, packResults, unpackCalls } from './crossing.ts';
-import { GuardedDatabase, openOnFullDisk } from './guarded-database.ts';
+import { GuardedDatabase, openOnFullDisk } from './disk/guarded-database.ts';
 import { SqliteWriter } from './writer.ts';
 import { describeWithAdvice } from './damage.ts';
 

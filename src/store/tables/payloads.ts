@@ -7,7 +7,7 @@ import {
   type StoredPayload,
   uploadKeptMs,
 } from '../../core/model/stored-payload.ts';
-import type { StoredPayloads } from '../../core/ports/stored-payloads.ts';
+import type { StoredPayloads } from '../../core/ports/operations/stored-payloads.ts';
 import type { Operations } from '../commit/operation.ts';
 import type { Transaction } from '../commit/transaction.ts';
 import { decodeRow } from './repair/unreadable.ts';

@@ -7,7 +7,7 @@ import type { Operations } from '../commit/operation.ts';
 import { decodeRow } from './repair/unreadable.ts';
 import { blockListScope, type BlockRecord, blocksIn } from '../../core/model/block-list.ts';
 import { firstPage, maxPageBytes } from '../../core/util/pages.ts';
-import { maxRecordsInPage, type RecordPage, type RecordRange } from '../../core/ports/record-pages.ts';
+import { maxRecordsInPage, type RecordPage, type RecordRange } from '../../core/ports/operations/record-pages.ts';
 
 const unexpired = '(expires_at IS NULL OR expires_at > ?)';
 

@@ -2,7 +2,7 @@
 
 import type { ComponentChildren, VNode } from 'preact';
 import { csvLine } from '../../../common/csv-output.ts';
-import type { UsageSums } from '../../../core/ports/usage-reports.ts';
+import type { UsageSums } from '../../../core/ports/operations/usage-reports.ts';
 import type { UsageRowView } from '../../api/usage.ts';
 import { usageColumns, type UsageGrouping } from '../../usage-sums.ts';
 import { call, saveCsv } from '../api.ts';

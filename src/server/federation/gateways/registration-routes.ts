@@ -6,7 +6,7 @@ import { forbidden, incorrect } from '../../../common/problem.ts';
 import { isCovered } from '../../../core/devices/patterns.ts';
 import { deviceAddress, gatewayQueue } from '../../../core/model/message.ts';
 import { currentOwner, type Owner } from '../../../core/accounts/owners.ts';
-import { unlessDenied } from '../../../core/ports/parties.ts';
+import { unlessDenied } from '../../../core/ports/operations/parties.ts';
 import * as wire from '../../../msgin5g/extensions.ts';
 import { type RemoteDevice, remoteLane } from '../../../core/devices/remote-devices.ts';
 import type { RemoteGatewaySettings } from '../../accounts/settings.ts';

@@ -8,7 +8,7 @@ import { forbidden, Problem } from '../../../common/problem.ts';
 import { isSubscribedTo, subscriptionsOf } from '../../../core/accounts/group-events.ts';
 import { currentOwner, type Owner } from '../../../core/accounts/owners.ts';
 import { eventSubscriptionsScope } from '../../../core/accounts/scopes.ts';
-import { unlessDenied } from '../../../core/ports/parties.ts';
+import { unlessDenied } from '../../../core/ports/operations/parties.ts';
 import { isBelow } from '../../../core/accounts/url-prefixes.ts';
 import type { ApplicationSettings } from '../../accounts/settings.ts';
 import type { ServerRouteContext } from '../route-context.ts';

@@ -9,7 +9,7 @@ import type { DurableState } from '../../../core/ports/adapter.ts';
 import { durableState } from '../../../core/ports/durable-state.ts';
 import { LeaderTask } from '../../../core/runtime/leader-task.ts';
 import type { Groups, StoredGroup } from '../../../core/accounts/groups.ts';
-import { Denied } from '../../../core/ports/parties.ts';
+import { Denied } from '../../../core/ports/operations/parties.ts';
 import {
   createdId,
   listIn,

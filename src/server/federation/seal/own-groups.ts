@@ -6,7 +6,7 @@ import type { Tags } from '../../../core/model/tags.ts';
 import { forbidden, incorrect, Problem } from '../../../common/problem.ts';
 import { identifier, someTags } from '../../../common/settings.ts';
 import type { Groups, GroupSettings, StoredGroup } from '../../../core/accounts/groups.ts';
-import { Denied } from '../../../core/ports/parties.ts';
+import { Denied } from '../../../core/ports/operations/parties.ts';
 import { isAllowed } from '../../../core/util/wildcards.ts';
 import type { ApplicationSettings } from '../../accounts/settings.ts';
 import { documentOf, type GroupDocument, memberId, sealLimits } from './schemas.ts';

@@ -11,7 +11,7 @@ import type { DocumentedRoute } from '../../../common/openapi.ts';
 import { Problem } from '../../../common/problem.ts';
 import { currentOwner } from '../../../core/accounts/owners.ts';
 import type { Job } from '../../../core/model/job.ts';
-import { unlessRefused } from '../../../core/ports/jobs.ts';
+import { unlessRefused } from '../../../core/ports/operations/jobs.ts';
 import type { ReadBody } from '../../../msgin5g/notice-routes.ts';
 import type { FrontendContext } from '../frontend.ts';
 import { applicationsRoot } from './schemas.ts';

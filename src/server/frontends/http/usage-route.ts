@@ -4,7 +4,7 @@ import type Router from '@koa/router';
 import type { z } from 'zod';
 import { checkBody } from '../../../common/json-body.ts';
 import { incorrect } from '../../../common/problem.ts';
-import { dayOf } from '../../../core/ports/application-usage.ts';
+import { dayOf } from '../../../core/ports/operations/application-usage.ts';
 import type { FrontendContext } from '../frontend.ts';
 import { applicationsRoot, maxUsageDays, type ownUsage, usageRequest } from './schemas.ts';
 

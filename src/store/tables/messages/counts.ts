@@ -3,7 +3,7 @@
 import { sameAddress, type State } from '../../../core/model/message.ts';
 import { groupOfCopy, type MessageFilter, passes, timeOf } from '../../../core/model/message-filter.ts';
 import { type MessageRecord, stateOf } from '../../../core/model/record.ts';
-import type { MessageCount, MessageCounts, StateCounts } from '../../../core/ports/message-counts.ts';
+import type { MessageCount, MessageCounts, StateCounts } from '../../../core/ports/operations/message-counts.ts';
 import type { Transaction } from '../../commit/transaction.ts';
 import { type Candidate, findCandidates } from './candidates.ts';
 import { stateOfListing } from './listing.ts';

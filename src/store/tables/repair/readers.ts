@@ -2,18 +2,18 @@
 
 import type { RowAddress } from '../../../core/model/set-aside.ts';
 import { toAssembly, toPiece } from '../assemblies.ts';
-import { toCharge, toNewCharges } from '../charges.ts';
-import { toConversation } from '../conversations.ts';
+import { toCharge, toNewCharges } from '../usage/charges.ts';
+import { toConversation } from '../devices/conversations.ts';
 import { toLetter } from '../dead-letters.ts';
-import { toStatus } from '../device-status.ts';
-import { toDevice, toStagedDevice } from '../devices.ts';
+import { toStatus } from '../devices/device-status.ts';
+import { toDevice, toStagedDevice } from '../devices/devices.ts';
 import { toEarlyReceipt } from '../early-receipts.ts';
 import { toRecipient } from '../job-recipients.ts';
 import { toJob } from '../jobs.ts';
 import { decodeMessage } from '../messages/encoding.ts';
 import { toNodeInfo } from '../nodes.ts';
 import { toChunk } from '../payloads.ts';
-import { toWanted } from '../reconcile-tasks.ts';
+import { toWanted } from '../devices/reconcile-tasks.ts';
 import { toRecordValue } from '../records.ts';
 import { UnreadableRow } from './unreadable.ts';
 
