@@ -35,6 +35,8 @@ export interface RunOptions {
   builtin?: boolean;
   /** Without `builtin`: shares the devices and the messages among three outside servers. */
   otherServers?: boolean;
+  /** The share of the full rate at which messages are sent. By default, 1. */
+  load?: number;
   /** Breaks durability on purpose, to show that the run notices. */
   sabotaged?: boolean;
   say?: (line: string) => void;
@@ -171,7 +173,7 @@ export async function faultRun(options: RunOptions): Promise<Verdict> {
     const billed = billing.follow(stopping.signal);
     const signals = { stopping: stopping.signal, abandoned: abandoned.signal };
     const traffic = sendTraffic(
-      { url: cluster.url, builtin: cluster.builtin, networks, ledger, applications, others },
+      { url: cluster.url, builtin: cluster.builtin, networks, ledger, applications, others, load: options.load },
       signals,
     ).catch((error: unknown) => ledger.violations.push(String(error)));
     const campaigns = new Campaigns(scene, abandoned.signal);

@@ -54,11 +54,13 @@ interface Traffic {
   ledger: Ledger;
   applications?: Applications;
   others?: OtherServers;
+  /** The share of the full rate. */
+  load?: number;
 }
 
 /** Resolves once `stopping` is aborted and every message that was begun has been acknowledged. */
 export async function sendTraffic(
-  { url, builtin, networks, ledger, applications, others }: Traffic,
+  { url, builtin, networks, ledger, applications, others, load = 1 }: Traffic,
   { stopping, abandoned }: { stopping: AbortSignal; abandoned: AbortSignal },
 ): Promise<void> {
   const owedBy = new Map<Address, string[]>();
@@ -123,7 +125,7 @@ export async function sendTraffic(
   }
 
   async function repeat(pauseMs: number, send: () => Promise<void>): Promise<void> {
-    while (!stopping.aborted) await Promise.all([send(), delay(pauseMs)]);
+    while (!stopping.aborted) await Promise.all([send(), delay(pauseMs / load)]);
   }
 
   await Promise.all(

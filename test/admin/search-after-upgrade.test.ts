@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, onTestFinished, test } from 'vitest';
+import { createDatabase } from '../../bench/support/postgres.ts';
 import { openStore } from '../../src/daemon/open-store.ts';
 import { phone } from '../adapters/smpp/rig.ts';
 import { checkSettings } from '../support/gateway.ts';
@@ -13,11 +14,10 @@ const fixtures = join(import.meta.dirname, '../release/fixtures');
 test.each(['format-1', 'format-2'])(
   'a number finds the messages of a device that %s no longer had it for',
   async (format) => {
-    const config = await checkSettings({ server: { builtin: {} } });
-    const dump = readFileSync(
-      join(fixtures, format, `${inject('postgresUrl') ? 'postgres' : 'sqlite'}-outside.sql`),
-      'utf8',
-    );
+    const server = inject('postgresUrl');
+    const url = server && (await createDatabase(server));
+    const config = await checkSettings({ store: { url }, server: { builtin: {} } });
+    const dump = readFileSync(join(fixtures, format, `${server ? 'postgres' : 'sqlite'}-outside.sql`), 'utf8');
     const changed = dump
       .replace(/^INSERT INTO \S*devices VALUES \('phone'.*\n/m, '')
       .replace(/^INSERT INTO \S*(devices VALUES \('paused'|routes VALUES).*\n/gm, (line) =>

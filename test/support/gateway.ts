@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { expect, inject, onTestFinished } from 'vitest';
 import { writeConfig } from '../../bench/support/gateway-process.ts';
-import { createDatabase, dropDatabase } from '../../bench/support/postgres.ts';
 import { Daemon } from '../../src/daemon/daemon.ts';
 import { loadConfig, type LoadOptions } from '../../src/config/load.ts';
 import { stateOf } from '../../src/core/model/record.ts';
 import { call, startScriptedServer } from './http-peer.ts';
+import { borrowDatabase } from './databases.ts';
 import { Inbox } from './inbox.ts';
 import { freePort, tempDir } from './resources.ts';
 
@@ -28,19 +28,13 @@ export function merged(base: any, more: any): any {
   };
 }
 
-/** A database that is dropped within seconds never reaches the disk, which is much faster than deleting it at the end. */
-async function databaseForThisTest(serverUrl: string) {
-  const url = await createDatabase(serverUrl);
-  onTestFinished(() => dropDatabase(serverUrl, url));
-  return url;
-}
-
 /** Short waits, so that retries happen while a test looks on. A key set to undefined removes a default. */
-export async function testSettings(settings: object) {
+export async function testSettings(settings: any) {
   const postgresUrl = inject('postgresUrl');
+  const id = settings.gateway?.id ?? 'mgw@example.net';
   const defaults = {
-    store: { url: postgresUrl && (await databaseForThisTest(postgresUrl)) },
-    gateway: { id: 'mgw@example.net', drainTimeout: '1s' },
+    store: { url: postgresUrl && (await borrowDatabase(postgresUrl, id)) },
+    gateway: { id, drainTimeout: '1s' },
     http: { listen: `127.0.0.1:${await freePort()}` },
     admin: { listen: `127.0.0.1:${await freePort()}`, token: adminToken },
     server: { registration: { batchWait: '20ms' } },

@@ -9,7 +9,7 @@ declare module 'vitest' {
   }
 }
 
-/** No test crashes this server, and each database serves one test. Tests of the database's durability start their own. */
+/** No test crashes this server, and a database serves one test at a time. Tests of the database's durability start their own. */
 const throwAway = {
   fsync: 'off',
   full_page_writes: 'off',
