@@ -142,6 +142,8 @@ export class Connection extends PacketStream {
 
   protected isHeld(): boolean {
     if (this.phase === 'logging-in' || this.broker.isStopping) return true;
+    // No packet is handled or answered behind the broker's DISCONNECT.
+    if (this.client.disconnectReasonCode) return true;
     const { uplinks } = this;
     if (!uplinks || this.isTakenOver) return false;
     return uplinks.octets > maxUnstored.octets || uplinks.length > maxUnstored.publications;

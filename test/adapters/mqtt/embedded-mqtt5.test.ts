@@ -132,6 +132,20 @@ describe('MQTT 5 on the embedded broker', () => {
     }
   });
 
+  test('the packets behind an unknown topic alias are neither stored nor answered', async () => {
+    const { gateway, connect } = await startEmbedded();
+    const device = await connect('dev-a', five());
+    device.send(publishPacket('', 'x', 1, { properties: { topicAlias: 9 } }), publishPacket(up('dev-a'), 'behind', 2), {
+      cmd: 'unsubscribe',
+      messageId: 3,
+      unsubscriptions: ['any'],
+    });
+    await device.closed;
+    expect(device.packets.all.map(({ cmd }) => cmd)).toEqual(['connack', 'disconnect']);
+    (await connect('dev-a', five())).send(publishPacket(up('dev-a'), 'after a new login', 1));
+    expect((await gateway.server.uplinks.next()).payload).toBe('after a new login');
+  });
+
   test('a session lasts for as long as its client last asked', async () => {
     const { gateway, connect } = await startEmbedded();
     const visit = async (clean: boolean, sessionExpiryInterval: number, farewell?: object) => {
