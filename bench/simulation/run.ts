@@ -129,10 +129,11 @@ class Run {
       others.some((other) => other.to === id && other.fate === 'poisoned' && ledger.mayShareLane(entry, other));
     if (entry.acknowledgedAt === undefined || (entry.cancelled && (isUplink || entry.isCopy)) || isBlocked(to))
       return false;
-    // A fan-out waits while other messages of its application fill that application's share of a tiny gateway.
-    const holdsShare = (other: Entry): boolean =>
-      [other.from, other.to].includes(from) && other.msgId !== entry.msgId && !this.hasEnded(other);
-    if (entry.isCopy && scenario.multiTenant && scenario.tinyLimits && others.some(holdsShare)) return false;
+    // A fan-out waits while its application's share is used up. In a tiny gateway, any other open message can shrink
+    // that share to nothing. The fan-out must still end once the faults have stopped.
+    const takesRoom = (other: Entry): boolean => other.msgId !== entry.msgId && !this.hasEnded(other);
+    if (entry.isCopy && scenario.multiTenant && scenario.tinyLimits && (scenario.job || others.some(takesRoom)))
+      return false;
     if (!isUplink) return !peers.isDead(from) && !peers.isPoisoned(to) && entry.fate !== 'receipt lost';
     const behindDead = !scenario.ownServer && others.some((other) => other.from === from && peers.isDead(other.to));
     return !peers.isDead(to) && !peers.isPoisoned(from) && !behindDead;
