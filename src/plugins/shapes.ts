@@ -2,7 +2,7 @@
 // not reach a commit that other queues share. Members that are not named here pass unchecked, as plain JSON.
 
 import { z } from 'zod';
-import { type FailureCode, failureCodes } from '../core/model/failure.ts';
+import { type FailureCode, failureCodes, longestReason } from '../core/model/failure.ts';
 
 const method = z.custom((value) => typeof value === 'function', 'expected a function');
 const schema = z.instanceof(z.ZodType, { error: 'expected a schema made with the z of msgin5g-gateway/adapter' });
@@ -134,11 +134,9 @@ export function checked<Value>(shape: z.ZodType, value: Value, what: string): Va
   ) as Value;
 }
 
-const maxReasonLength = 1000;
-
 /** A reason is stored with its message, and goes into the report. A plug-in may well quote a whole error page. */
 export function withShortReason<Value extends object>(value: Value): Value {
   const { reason: given } = value as { reason?: unknown };
-  if (typeof given !== 'string' || given.length <= maxReasonLength) return value;
-  return { ...value, reason: `${given.slice(0, maxReasonLength - 1).toWellFormed()}…` };
+  if (typeof given !== 'string' || given.length <= longestReason) return value;
+  return { ...value, reason: `${given.slice(0, longestReason - 1).toWellFormed()}…` };
 }
